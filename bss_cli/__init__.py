@@ -5,12 +5,13 @@ The names in `__all__` are the public API. Every submodule is internal.
 
 from typing import TYPE_CHECKING, Any
 
-from bss_cli.errors import BssError, ConfigError, InputError
+from bss_cli.core.errors import BssError, ConfigError, InputError
+from bss_cli.core.version import VERSION
 
 if TYPE_CHECKING:
     from bss_cli.api import Result, separate
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = ["BssError", "ConfigError", "InputError", "Result", "separate"]
 
 

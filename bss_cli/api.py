@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bss_cli.arrays import Array, Signals
+from bss_cli.config.build import config_data
 from bss_cli.config.flags import SETTING_OF
-from bss_cli.config.load import config_data, load_config
-from bss_cli.errors import ConfigError, InputError
+from bss_cli.core.arrays import Array, Signals
+from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.recording import InMemory
+from bss_cli.io.configs import load_config
 from bss_cli.pipeline.run import run
+from bss_cli.pipeline.separate import prepare
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +74,9 @@ def separate(
         truth = truth.reshape(len(truth), -1, truth.shape[-1])
         if not np.isfinite(truth).all():
             raise InputError("The references hold NaN or infinite samples.")
-    separation = run(signals, int(rate), settings, references=truth)
+    separation = run(
+        prepare(InMemory.of(signals, int(rate)), settings).mixture(signals), settings, references=truth
+    )
     return Result(
         sources=separation.sources,
         images=separation.images,

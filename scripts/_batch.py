@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bss_cli.audio import find_references, read_audio, write_audio
-from bss_cli.reports.tables import read_csv
+from bss_cli.io.audio import find_references, read_audio, write_audio
+from bss_cli.io.tables import read_csv
 
 SEPARATE = (sys.executable, "-m", "bss_cli", "separate", "--quiet")
 RATE = 16_000

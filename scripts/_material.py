@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bss_cli.arrays import Signals
-from bss_cli.audio import find_references, read_audio
-from bss_cli.rooms.drawing import Recipe, draw_scenes
-from bss_cli.rooms.simulate import simulate
-from bss_cli.scoring.score import score
+from bss_cli.core.arrays import Signals
+from bss_cli.io.audio import find_references, read_audio
+from bss_cli.metrics.score import score
+from bss_cli.simulation.simulate import simulate
+from bss_cli.workflows.rooms.sampling import SceneRecipe, draw_scenes
 
 RATE = 16_000
 
@@ -65,7 +65,7 @@ def rooms(corpus: str, seed: int, count: int, shapes: Sequence[tuple[int, int]])
             "sources": [talker | {"copies": talkers}],
             "noise": {"snr": "15..30"} if index // len(shapes) % 2 else None,
         }
-        (scene,) = draw_scenes(Recipe(data, "room", data_folder()))
+        (scene,) = draw_scenes(SceneRecipe(data, "room", data_folder()))
         heard = simulate(scene, [read_audio(source.audio).signals[0] for source in scene.sources])
         name = f"{index}: {spacing:.2f} m, RT60 {scene.room.rt60:.2f} s"
         yield Item(name, f"{talkers} on {microphones}", heard.mixture, heard.images[:, 0])

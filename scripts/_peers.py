@@ -7,7 +7,7 @@ import numpy as np
 import pyroomacoustics as pra
 from ssspy.bss import fdica, ilrma, iva, mnmf
 
-from bss_cli.arrays import Signals, Spectrogram
+from bss_cli.core.arrays import Signals, Spectrogram
 from bss_cli.dsp.stft import Transform
 
 Peer = Callable[[Spectrogram, int, int], Spectrogram]

@@ -8,9 +8,9 @@ from time import perf_counter
 import numpy as np
 from scipy.signal import oaconvolve
 
-from bss_cli.arrays import Signals
-from bss_cli.audio import read_audio
+from bss_cli.core.arrays import Signals
 from bss_cli.demo import speech_files
+from bss_cli.io.audio import read_audio
 
 RATE = 16_000
 

@@ -21,7 +21,7 @@ from tempfile import TemporaryDirectory
 
 from _batch import SEPARATE, cut_clips
 
-from bss_cli.reports.tables import read_csv
+from bss_cli.io.tables import read_csv
 
 DASK = (sys.executable, "-m", "dask")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")

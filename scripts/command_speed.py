@@ -15,7 +15,7 @@ from time import perf_counter
 from _timing import RATE, Verdicts, speech_mixture
 
 import bss_cli
-from bss_cli.audio import write_audio
+from bss_cli.io.audio import write_audio
 
 BSS = (sys.executable, "-m", "bss_cli", "separate", "mix.wav", "--quiet")
 PEER = (sys.executable, str(Path(__file__).resolve().with_name("peer_ilrma.py")), "mix.wav", "out.wav")

@@ -14,11 +14,11 @@ import numpy as np
 from _peers import PYROOMACOUSTICS, SSSPY, Peer
 from _timing import RATE, Verdicts, seconds, speech_mixture
 
-from bss_cli.arrays import Spectrogram
+from bss_cli.core.arrays import Spectrogram
+from bss_cli.core.settings import parse
 from bss_cli.dsp import kernels
 from bss_cli.dsp.stft import Transform
 from bss_cli.separators import Algorithm, Problem
-from bss_cli.settings import parse
 
 ROUNDS = 3
 TRANSFORM = Transform(2048, 512)

@@ -19,7 +19,8 @@ from pathlib import Path
 
 import numpy as np
 
-from bss_cli.audio import audio_writer, open_recording, read_audio
+from bss_cli.core.mixture import Mixture
+from bss_cli.io.audio import audio_writer, open_recording, read_audio
 
 RATE = 16_000
 WINDOW = 10 * RATE
@@ -70,9 +71,9 @@ def report_times(folder: Path, minutes: int) -> None:
 
 def window_scores(folder: Path, windows: Sequence[int]) -> np.ndarray:
     """(windows, 2): the mean SDR within the long run, with its one pairing throughout, and alone."""
-    from bss_cli.config.load import load_config
+    from bss_cli.io.configs import load_config
+    from bss_cli.metrics.score import score, score_long
     from bss_cli.pipeline.run import run
-    from bss_cli.scoring.score import score, score_long
 
     with (folder / "separated/long_mix/report.csv").open() as file:
         report = list(csv.DictReader(file))
@@ -88,7 +89,7 @@ def window_scores(folder: Path, windows: Sequence[int]) -> np.ndarray:
             return pair[0][:, start:stop], pair[1][:, start:stop], None
 
         within = score_long(read, WINDOW, settings=config.evaluate, pairing=[0, 1])
-        alone = score(run(mixture.read(*span), RATE, config).sources, truth)
+        alone = score(run(Mixture.of(mixture.read(*span), RATE), config).sources, truth)
         table.append([np.mean([row.sdr for row in scores.rows]) for scores in (within, alone)])
     return np.array(table)
 

@@ -19,12 +19,14 @@ from _material import RATE, Item, clips, data_folder, print_table, rooms
 from _peers import PYROOMACOUSTICS, SSSPY, separate
 
 from bss_cli.aligners import Aligner
-from bss_cli.arrays import Signals
-from bss_cli.config.load import load_config
-from bss_cli.errors import BssError
+from bss_cli.core.arrays import Signals
+from bss_cli.core.errors import BssError
+from bss_cli.core.mixture import Mixture
+from bss_cli.io.configs import load_config
 from bss_cli.pipeline.foreign import from_audio
 from bss_cli.pipeline.realign import realign
-from bss_cli.pipeline.run import Separation, run_shared
+from bss_cli.pipeline.run import run_shared
+from bss_cli.pipeline.separation import Separation
 from bss_cli.separators import Algorithm
 
 Results = dict[str, list[tuple[Item, float]]]
@@ -41,7 +43,7 @@ def unseen_rooms() -> list[Item]:
 def ours(item: Item, aligners: Sequence[Any] = ("auto",), **settings: Any) -> list[Separation]:
     settings["sources"] = len(item.references)
     configs = [load_config(settings | {"aligner": aligner}) for aligner in aligners]
-    return run_shared(item.mixture, RATE, configs, references=item.references[:, None])
+    return run_shared(Mixture.of(item.mixture, RATE), configs, references=item.references[:, None])
 
 
 def scored(items: Iterable[Item], **settings: Any) -> list[tuple[Item, float]]:

@@ -14,8 +14,8 @@ from mir_eval.separation import bss_eval_images, bss_eval_sources
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from bss_cli.arrays import Array, Signals
-from bss_cli.scoring.score import score
+from bss_cli.core.arrays import Array, Signals
+from bss_cli.metrics.score import score
 
 SAMPLES = 10 * 16_000
 

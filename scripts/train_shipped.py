@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from bss_cli.neural.weights import SHIPPED
+from bss_cli.nn.weights import SHIPPED
 
 FOR_A_CORPUS = ["--steps", "5000", "--set", "patterns=100000"]
 RECIPES = {

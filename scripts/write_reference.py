@@ -8,10 +8,10 @@ from typing import get_args
 from bss_cli.aligners import Aligner, Schedule
 from bss_cli.config.reference import Parameter, parameters, summary
 from bss_cli.config.schema import Config
-from bss_cli.config.sources import PresetKind, preset_summary, presets
-from bss_cli.neural.training import Recipe
+from bss_cli.core.settings import Method
+from bss_cli.io.configs import PresetKind, preset_summary, presets
 from bss_cli.separators import Algorithm
-from bss_cli.settings import Method
+from bss_cli.training.trainer import Recipe
 
 PAGE = Path(__file__).parents[1] / "docs/reference.md"
 

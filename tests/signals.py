@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from bss_cli.arrays import permuted
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import permuted
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import parse
 from bss_cli.separators import Algorithm, Problem
-from bss_cli.settings import parse
 
 
 def complex_noise(random, *shape):

@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal, Self
 
 import msgspec
 
-from bss_cli.arrays import Order
-from bss_cli.errors import ConfigError
-from bss_cli.estimate import Estimate
-from bss_cli.limits import MAX_ITERATIONS
-from bss_cli.settings import Method, Settings, about
+from bss_cli.core.arrays import Permutation
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.limits import MAX_ITERATIONS
+from bss_cli.core.settings import Method, Settings, about
 
 Count = Annotated[int, msgspec.Meta(ge=1, le=MAX_ITERATIONS)]
 Passes = Annotated[int, about("The most passes over the bins. It stops once none changes.", ge=1, le=1000)]
@@ -38,7 +38,7 @@ class Schedule(Settings, frozen=True):
 
 @dataclass(frozen=True)
 class Alignment:
-    order: Order
+    order: Permutation
     changes: tuple[int, ...] = ()
     """How many bins each pass changed, from aligners that work in passes."""
 
@@ -49,8 +49,8 @@ class Aligner(Method, frozen=True):
     family = "aligner"
     registry: ClassVar[dict[str, str]] = {
         "auto": "bss_cli.aligners.auto:Auto",
-        "none": "bss_cli.aligners.bounds:NoAligner",
-        "oracle": "bss_cli.aligners.bounds:Oracle",
+        "none": "bss_cli.aligners.oracle:NoAligner",
+        "oracle": "bss_cli.aligners.oracle:Oracle",
         "music-pk": "bss_cli.aligners.music:Peak",
         "music-cs": "bss_cli.aligners.music:CosineSimilarity",
         "music-se": "bss_cli.aligners.music:SquareError",

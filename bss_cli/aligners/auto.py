@@ -6,15 +6,16 @@ import numpy as np
 from msgspec.structs import replace
 
 from bss_cli.aligners import Aligner, Alignment, Passes
-from bss_cli.aligners.activity import contrasted, power_ratio, settle
 from bss_cli.aligners.bands import Bands
 from bss_cli.aligners.delays import Delays
 from bss_cli.aligners.learned import Learned
 from bss_cli.aligners.neighbours import Neighbours
-from bss_cli.arrays import Array, Order, floored, permuted
-from bss_cli.dsp.assignment import best_order, total_score
-from bss_cli.estimate import Estimate
-from bss_cli.settings import about
+from bss_cli.core.arrays import Array, Permutation, floored, permuted
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import NEGLIGIBLE, TINY
+from bss_cli.core.settings import about
+from bss_cli.dsp.activity import contrasted, power_ratio, settle
+from bss_cli.dsp.assignment import best_permutation, total_score
 
 # What each cue weighs in a bin's score. The optimum is flat, so they are round numbers.
 HARMONIC, ACTIVITY, NEIGHBOURS, DIRECTION = 10, 2, 1, 0.3
@@ -42,7 +43,7 @@ class Auto(Aligner, frozen=True):
 
     def align(self, estimate: Estimate) -> Alignment:
         start = Learned().align(estimate).order
-        cues = Cues(estimate.permuted(start))
+        cues = Features(estimate.permuted(start))
         inertia = INERTIA * np.eye(start.shape[1])
         move, changes = settle(lambda order: cues.scores(order) + inertia, start.shape, self.passes)
         order = permuted(start, move)
@@ -51,16 +52,16 @@ class Auto(Aligner, frozen=True):
         return Alignment(order, changes)
 
 
-def _where_convincing(order: Order, estimate: Estimate) -> Order:
+def _where_convincing(order: Permutation, estimate: Estimate) -> Permutation:
     """If `order` changes little, takes back each run of moved bins that the cues do not call for."""
-    loudness = np.sqrt(estimate.power.sum(axis=(1, 2))) + 1e-30
+    loudness = np.sqrt(estimate.power.sum(axis=(1, 2))) + TINY
     votes = np.tensordot(loudness, order[..., None] == np.arange(order.shape[1]), 1)
-    given = np.broadcast_to(best_order(votes), order.shape)
+    given = np.broadcast_to(best_permutation(votes), order.shape)
     stays = (order == given).mean(axis=1)
     staying = np.average(stays, weights=loudness)
     if staying < MOSTLY_RIGHT:
         return order
-    cues = Cues(estimate)
+    cues = Features(estimate)
     scores = cues.distant_scores(given)
     if min(staying, stays.mean()) < NEARLY_RIGHT:
         # A wide run vouches for itself in either order. In the sum of the two, only the other bins speak.
@@ -72,12 +73,12 @@ def _where_convincing(order: Order, estimate: Estimate) -> Order:
     return np.where((np.bincount(run, loudness * gain) > 0)[run, None], order, given)
 
 
-class Cues:
+class Features:
     """What the other bins tell of each bin's outputs."""
 
     def __init__(self, estimate: Estimate) -> None:
         power = estimate.power
-        level = floored(power.mean(axis=2), 1e-20)
+        level = floored(power.mean(axis=2), NEGLIGIBLE)
         # Where an array cannot resolve all sources, the spare outputs hold only faint residue.
         self.trust = level / level.mean(axis=1, keepdims=True)
         self.activity = contrasted(power_ratio(power))
@@ -87,11 +88,11 @@ class Cues:
         self.bands = Bands(estimate.frequencies)
         self.delays = None if estimate.steering is None else Delays(estimate.steering, estimate.frequencies)
 
-    def scores(self, order: Order) -> Array:
+    def scores(self, order: Permutation) -> Array:
         """Rates each (bin, source, output), given the other bins' `order`."""
         return self.distant_scores(order) + NEIGHBOURS * self.neighbours.scores(order)
 
-    def distant_scores(self, order: Order) -> Array:
+    def distant_scores(self, order: Permutation) -> Array:
         """Without a bin's neighbours, which would vouch for a block that is wrong as a whole."""
         scores = HARMONIC * self.bands.harmonic_scores(self.magnitude, order)
         scores += ACTIVITY * self.bands.activity_scores(self.activity, order)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bss_cli.aligners.activity import pooled, standardised
-from bss_cli.arrays import Array, Order, Power
+from bss_cli.core.arrays import Array, Permutation, Power
+from bss_cli.core.floors import TINY
+from bss_cli.dsp.activity import pooled, standardised
 
 HARMONICS = (1.5, 2, 3, 4)
 
@@ -30,21 +31,21 @@ class Bands:
         octaves = np.log2(centres + 100)
         self.nearby = self._weights(np.exp(-np.abs(octaves[:, None] - octaves)) / (centres + 200), centres)
 
-    def activity_scores(self, activity: Array, order: Order) -> Array:
+    def activity_scores(self, activity: Array, order: Permutation) -> Array:
         """The correlation of standardised `activity` with each source's in the octaves around."""
         return standardised(self._templates(self.nearby, activity, order))[self.of_bin] @ activity.mT
 
-    def harmonic_scores(self, magnitude: Power, order: Order) -> Array:
+    def harmonic_scores(self, magnitude: Power, order: Permutation) -> Array:
         """The Laplacian log-likelihood of unit-power `magnitude`, given each source's at its harmonics."""
         envelopes = self._templates(self.harmonic, magnitude, order) + np.float32(_QUIETEST)
         weights = envelopes.mean(axis=2, keepdims=True) / (envelopes * envelopes.shape[2])
         return -np.log(weights[self.of_bin] @ magnitude.mT + np.float32(1e-9))
 
-    def _templates(self, weights: Array, values: Array, order: Order) -> Array:
+    def _templates(self, weights: Array, values: Array, order: Permutation) -> Array:
         return np.tensordot(weights, pooled(values, order, self.starts), 1)
 
     def _weights(self, ties: Array, centres: Array) -> Array:
         ties = ties * (np.abs(centres[:, None] - centres) > _LEAKAGE_HZ)
         # Subnormal weights would slow every product down.
-        ties = ties / (ties @ self.sizes + 1e-30)[:, None]
+        ties = ties / (ties @ self.sizes + TINY)[:, None]
         return np.where(ties > 1e-9, ties, 0).astype(np.float32)

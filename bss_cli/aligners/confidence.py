@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from bss_cli.aligners.activity import contrasted, match, power_ratio, standardised
-from bss_cli.arrays import Array
+from bss_cli.core.arrays import Array
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import NEGLIGIBLE, TINY
+from bss_cli.dsp.activity import contrasted, match, power_ratio, standardised
 from bss_cli.dsp.assignment import swap_gains
-from bss_cli.estimate import Estimate
 
 DOUBTFUL = 0.3
 
@@ -19,7 +20,7 @@ def bin_confidence(estimate: Estimate) -> Array:
     total = np.tensordot(weights, activity, 1)
     agreement = match(standardised(total), activity)
     # A bin must not vouch for itself.
-    agreement -= (weights / (np.linalg.norm(total, axis=1).mean() + 1e-20))[:, None, None] * (
+    agreement -= (weights / (np.linalg.norm(total, axis=1).mean() + NEGLIGIBLE))[:, None, None] * (
         activity @ activity.mT
     )
     rivals = np.where(np.eye(sources, dtype=bool), -np.inf, swap_gains(agreement)).max(axis=2)
@@ -28,6 +29,6 @@ def bin_confidence(estimate: Estimate) -> Array:
 
 def overall_confidence(estimate: Estimate, confidence: Array) -> float:
     """The mean over bins, weighted by their amplitude. Bins that seem out of order count against the rest."""
-    weights = np.sqrt(estimate.power.sum(axis=(1, 2))) + 1e-30
+    weights = np.sqrt(estimate.power.sum(axis=(1, 2))) + TINY
     in_order = np.average(confidence > 0, weights=weights)
     return float(np.average(confidence, weights=weights) * max(0, 2 * in_order - 1))

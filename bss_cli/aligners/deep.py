@@ -3,13 +3,13 @@
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment
-from bss_cli.arrays import Array, Order, Power, permuted, unchanged
-from bss_cli.dsp.assignment import best_order
-from bss_cli.errors import InputError
-from bss_cli.estimate import Estimate
-from bss_cli.neural.layers import Weights
-from bss_cli.neural.solvers import FullBand, local_shares, widened
-from bss_cli.neural.weights import WeightsFile, load_weights
+from bss_cli.core.arrays import Array, Permutation, Power, permuted, unchanged
+from bss_cli.core.errors import InputError
+from bss_cli.core.estimate import Estimate
+from bss_cli.dsp.assignment import best_permutation
+from bss_cli.nn.layers import Weights
+from bss_cli.nn.solvers import FullBand, local_shares, widened
+from bss_cli.nn.weights import WeightsFile, load_weights
 
 _VOTES = 3
 _MOST_VOTERS = 200
@@ -49,7 +49,7 @@ class Deep(Aligner, frozen=True):
         return Alignment(_solve(network, weights, power, _MOST_VOTERS)[first : first + bins])
 
 
-def _band_by_band(network: FullBand, weights: Weights, power: Power) -> Order:
+def _band_by_band(network: FullBand, weights: Weights, power: Power) -> Permutation:
     """Orders the bins within each band, then the bands among themselves as if each were one bin."""
     bins, sources, _ = power.shape
     if bins == 1:
@@ -64,14 +64,14 @@ def _band_by_band(network: FullBand, weights: Weights, power: Power) -> Order:
     return permuted(order, above.repeat(network.bins, axis=0)[:bins])
 
 
-def _solve(network: FullBand, weights: Weights, power: Power, voters: int) -> Order:
+def _solve(network: FullBand, weights: Weights, power: Power, voters: int) -> Permutation:
     windows = local_shares(power, network.context)[:, :-1, :: -(-power.shape[2] // voters)]
     probabilities = network.probabilities(weights, windows.transpose(2, 0, 1, 3))
     matrices = np.eye(network.sources, dtype=np.float32)[network.orders()]
     return vote(np.tensordot(probabilities, matrices, (1, 0)))
 
 
-def vote(predictions: Array) -> Order:
+def vote(predictions: Array) -> Permutation:
     """(18), on soft permutation matrices (frames, bins, sources, outputs).
 
     Training is blind to the global order, so each frame has its own: all are first brought to the consensus,
@@ -80,5 +80,5 @@ def vote(predictions: Array) -> Order:
     by_source = predictions.swapaxes(1, 2).reshape(len(predictions), predictions.shape[2], -1)
     consensus = by_source[(by_source**2).sum(axis=(1, 2)).argmax()]
     for _ in range(_VOTES):
-        consensus = permuted(by_source, best_order(consensus @ by_source.mT)).mean(axis=0)
-    return best_order(consensus.reshape(len(consensus), -1, len(consensus)).swapaxes(0, 1))
+        consensus = permuted(by_source, best_permutation(consensus @ by_source.mT)).mean(axis=0)
+    return best_permutation(consensus.reshape(len(consensus), -1, len(consensus)).swapaxes(0, 1))

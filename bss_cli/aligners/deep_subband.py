@@ -3,12 +3,12 @@
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment
-from bss_cli.arrays import Array
-from bss_cli.dsp.assignment import best_order
-from bss_cli.estimate import Estimate
-from bss_cli.neural.layers import Weights, sigmoid
-from bss_cli.neural.solvers import Subband, local_shares
-from bss_cli.neural.weights import WeightsFile, load_weights
+from bss_cli.core.arrays import Array
+from bss_cli.core.estimate import Estimate
+from bss_cli.dsp.assignment import best_permutation
+from bss_cli.nn.layers import Weights, sigmoid
+from bss_cli.nn.solvers import Subband, local_shares
+from bss_cli.nn.weights import WeightsFile, load_weights
 
 _MOST_VOTERS = 24
 
@@ -31,8 +31,8 @@ class DeepSubband(Aligner, frozen=True):
             band = np.arange(max(centre - network.reach, 0), min(centre + network.reach + 1, bins))
             matches = _matches(network, weights, windows, band, centre)
             # The centre's outputs take the order under which this subband agrees best with those below it.
-            votes[band] += matches[:, best_order((votes[band] @ matches.mT).sum(axis=0))]
-        return Alignment(best_order(votes))
+            votes[band] += matches[:, best_permutation((votes[band] @ matches.mT).sum(axis=0))]
+        return Alignment(best_permutation(votes))
 
 
 def _matches(network: Subband, weights: Weights, windows: Array, band: Array, centre: int) -> Array:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from bss_cli.aligners.directions import lag_profile, microphone_pairs, phasors
-from bss_cli.arrays import Array, Matrices, Order, permuted
+from bss_cli.core.arrays import Array, Matrices, Permutation, permuted
+from bss_cli.core.floors import TINY_DOUBLE
+from bss_cli.dsp.delays import lag_profile, microphone_pairs, phasors
 
 _MOST_PAIRS = 8
 _LEAST_MISFIT = 1e-3
@@ -14,10 +15,10 @@ class Delays:
         pairs = microphone_pairs(steering.shape[2])
         first, second = np.transpose(pairs[:: -(-len(pairs) // _MOST_PAIRS)])
         cross = steering[..., second] * steering[..., first].conj()
-        self.phases = (cross / (np.abs(cross) + 1e-300)).astype(np.complex64)
+        self.phases = (cross / (np.abs(cross) + TINY_DOUBLE)).astype(np.complex64)
         self.frequencies = frequencies
 
-    def scores(self, order: Order, trust: Array) -> Array:
+    def scores(self, order: Permutation, trust: Array) -> Array:
         """Fits delays to the sources as they are in `order`, and rates each (bin, source, output) by them.
 
         `trust` is each output's say in the fit. The logarithm lets a close fit speak louder than a loose one.

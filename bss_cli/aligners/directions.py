@@ -1,4 +1,4 @@
-"""The direction cue: in every bin, one source reaches the microphones with the same delays."""
+"""Scans of directions, for the aligners that tell sources apart by where they are."""
 
 from dataclasses import dataclass
 from typing import Annotated
@@ -7,16 +7,13 @@ import msgspec
 import numpy as np
 
 from bss_cli.aligners import Aligner
-from bss_cli.arrays import Array, Matrices, Spectrogram
-from bss_cli.errors import ConfigError, InputError
-from bss_cli.settings import about
+from bss_cli.core.arrays import Array, Matrices, Spectrogram
+from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.floors import TINY_DOUBLE
+from bss_cli.core.settings import about
+from bss_cli.dsp.delays import delay_range, microphone_pairs, phasors
 
 SPEED_OF_SOUND = 340.0
-LONGEST_DELAY = 0.012
-"""Seconds: four metres between two microphones."""
-
-_PEAK_SHARE = 0.4
-_MARGIN = 1.5
 _MOST_POINTS = 512
 
 
@@ -33,7 +30,7 @@ class Scan:
         """The squared cosine between each steering vector and each plane wave, (bins, sources, points)."""
         vectors = steering[..., self.channels]
         vectors = vectors / (
-            np.linalg.norm(vectors, axis=2, keepdims=True) * np.sqrt(len(self.channels)) + 1e-300
+            np.linalg.norm(vectors, axis=2, keepdims=True) * np.sqrt(len(self.channels)) + TINY_DOUBLE
         )
         projected = vectors.astype(np.complex64) @ phasors(frequencies[:, None, None] * self.delays.T)
         return np.minimum(projected.real**2 + projected.imag**2, 1)
@@ -95,38 +92,3 @@ class Directional(Aligner, frozen=True):
     def _count(self, seconds: float, frequencies: Array) -> int:
         """Enough points that a range of so many `seconds` of delay skips no lobe."""
         return max(self.directions, min(int(6 * seconds * frequencies[-1]), _MOST_POINTS))
-
-
-def phasors(turns: Array) -> Array:
-    """exp(2 pi i turns) in single precision, where a sine and a cosine far outrun a complex exp."""
-    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
-    result = np.empty(angles.shape, np.complex64)
-    result.real, result.imag = np.cos(angles), np.sin(angles)
-    return result
-
-
-def microphone_pairs(channels: int) -> list[tuple[int, int]]:
-    """All pairs of a small array, and a ring of neighbours of a large one."""
-    if channels <= 4:
-        return [(first, second) for second in range(channels) for first in range(second)]
-    return [(first, (first + 1) % channels) for first in range(channels)]
-
-
-def lag_profile(cross: Array, frequencies: Array, oversampling: int = 4) -> tuple[Array, Array]:
-    """Lags in seconds, and at each the sum over bins (axis 0) of `cross` with that delay undone."""
-    step = frequencies[1] - frequencies[0]
-    size = 1 << int(np.ceil(np.log2(2 * oversampling * frequencies[-1] / step)))
-    reach = min(int(LONGEST_DELAY * size * step), size // 2 - 1)
-    places = np.arange(-reach, reach + 1)
-    lags = places / (size * step)
-    sums = np.fft.ifft(np.moveaxis(cross, 0, -1), size, norm="forward")[..., places]
-    return lags, sums * phasors(frequencies[0] * lags)
-
-
-def delay_range(first: Array, second: Array, frequencies: Array) -> tuple[float, float]:
-    """The delays of `second` (bins, frames) that sources seem to have, by GCC-PHAT, with a margin."""
-    cross = second * first.conj()
-    lags, sums = lag_profile((cross / (np.abs(cross) + 1e-30)).sum(axis=1), frequencies)
-    strong = lags[sums.real >= sums.real.max() - (1 - _PEAK_SHARE) * abs(sums.real.max())]
-    centre, reach = (strong[0] + strong[-1]) / 2, _MARGIN * max(np.ptp(strong) / 2, 0.5 / frequencies[-1])
-    return float(centre - reach), float(centre + reach)

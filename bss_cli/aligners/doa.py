@@ -3,11 +3,11 @@
 import numpy as np
 
 from bss_cli.aligners import Alignment, Passes
-from bss_cli.aligners.activity import settle, summed_in_order
 from bss_cli.aligners.directions import Directional
-from bss_cli.arrays import Array, Order, permuted
-from bss_cli.dsp.assignment import best_order
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Array, Permutation, permuted
+from bss_cli.core.estimate import Estimate
+from bss_cli.dsp.activity import settle, summed_in_order
+from bss_cli.dsp.assignment import best_permutation
 
 SHARPNESS = 8
 """The power to which likeness is raised, so that a vote goes to few directions."""
@@ -29,7 +29,7 @@ class Doa(Directional, frozen=True):
         start = max((_peaks(each) for each in likeness), key=lambda found: found[0])[1]
         likeness = [permuted(each, start) for each in likeness]
 
-        def nearness(order: Order) -> Array:
+        def nearness(order: Permutation) -> Array:
             scores = np.zeros((*order.shape, order.shape[1]))
             for each in likeness:
                 scores += each[:, :, summed_in_order(each, order).argmax(axis=1)].mT
@@ -39,7 +39,7 @@ class Doa(Directional, frozen=True):
         return Alignment(permuted(start, order), changes)
 
 
-def _peaks(likeness: Array) -> tuple[float, Order]:
+def _peaks(likeness: Array) -> tuple[float, Permutation]:
     """How clearly a scan tells the sources apart, and the order that its most voted directions give."""
     sources = likeness.shape[1]
     # A vote is an output's lead within its bin, so that low bins, where all look alike, have none.
@@ -50,7 +50,7 @@ def _peaks(likeness: Array) -> tuple[float, Order]:
         nearest = likeness[:, :, centres[-1]]
         open_votes *= 1 - (nearest == nearest.max(axis=1, keepdims=True)) * nearest**2
     scores = likeness[:, :, centres].mT
-    order = best_order(scores)
+    order = best_permutation(scores)
     return float(
         np.take_along_axis(scores - scores.mean(axis=2, keepdims=True), order[..., None], 2).sum()
     ), order

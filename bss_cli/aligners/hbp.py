@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment
-from bss_cli.arrays import Array, Order, Power, floored, permuted, unchanged
-from bss_cli.dsp.assignment import best_order
-from bss_cli.errors import ConfigError
-from bss_cli.estimate import Estimate
-from bss_cli.settings import about
+from bss_cli.core.arrays import Array, Permutation, Power, floored, permuted, unchanged
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import NEGLIGIBLE
+from bss_cli.core.settings import about
+from bss_cli.dsp.assignment import best_permutation
 
 Band = tuple[float, float | None]
 
@@ -75,11 +76,11 @@ class Hbp(Aligner, frozen=True):
         return inpaint(power * ~masked[:, None, None], masked, frequencies, self.weights)[masked]
 
 
-def block_order(power: Power, predicted: Power, block: int) -> Order:
+def block_order(power: Power, predicted: Power, block: int) -> Permutation:
     """Each block's order by the Itakura-Saito cost (12), of which only the ratio depends on the order."""
     ratios = np.reciprocal(floored(predicted, 1e-9)) @ power.mT
     cost = np.add.reduceat(ratios.astype(float), np.arange(0, len(power), block))
-    return best_order(-cost).repeat(block, axis=0)[: len(power)]
+    return best_permutation(-cost).repeat(block, axis=0)[: len(power)]
 
 
 def nearby_envelope(power: Power, masked: Array, frequencies: Array) -> Power:
@@ -87,7 +88,7 @@ def nearby_envelope(power: Power, masked: Array, frequencies: Array) -> Power:
     octaves = np.log2(frequencies + 250)
     distance = np.maximum(octaves[masked][0] - octaves, octaves - octaves[masked][-1])
     weights = (~masked * np.exp(-np.abs(distance) / _REACH) / (frequencies + 250)).astype(np.float32)
-    total = floored(power.sum(axis=1, keepdims=True), 1e-20)
+    total = floored(power.sum(axis=1, keepdims=True), NEGLIGIBLE)
     share = np.tensordot(weights / weights.sum(), power / total, 1)
     share = share / floored(share.mean(axis=1, keepdims=True)) + np.float32(_FLOOR)
     # With equal mean reciprocals, the cost does not send the loudest output to the steadiest source.

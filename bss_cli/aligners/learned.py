@@ -3,14 +3,14 @@
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment
-from bss_cli.arrays import Array, permuted
-from bss_cli.estimate import Estimate
-from bss_cli.neural.cues import Graph, describe
-from bss_cli.neural.layers import Weights
-from bss_cli.neural.matcher import Matcher
-from bss_cli.neural.segments import SEGMENTS, activities, cut, rough_order
-from bss_cli.neural.swaps import strongest_order
-from bss_cli.neural.weights import WeightsFile, load_weights
+from bss_cli.core.arrays import Array, permuted
+from bss_cli.core.estimate import Estimate
+from bss_cli.nn.features import Graph, describe
+from bss_cli.nn.layers import Weights
+from bss_cli.nn.matcher import Matcher
+from bss_cli.nn.segments import SEGMENTS, activities, rough_order, segmented
+from bss_cli.nn.swaps import strongest_order
+from bss_cli.nn.weights import WeightsFile, load_weights
 
 _MOST_OUTPUTS = 1024
 """Of all segments together. The cost grows with its square, so many sources get fewer segments."""
@@ -28,7 +28,7 @@ class Learned(Aligner, frozen=True):
         bins, sources, _ = estimate.power.shape
         activity, energy = activities(estimate.power), estimate.power.sum(axis=(1, 2))
         order = rough_order(*activity)
-        starts = cut(permuted(activity[1], order), energy, min(SEGMENTS, _MOST_OUTPUTS // sources))
+        starts = segmented(permuted(activity[1], order), energy, min(SEGMENTS, _MOST_OUTPUTS // sources))
         links = link_scores(network, weights, describe(estimate, activity, order, starts))
         return Alignment(permuted(order, strongest_order(links).repeat(np.diff(starts, append=bins), axis=0)))
 

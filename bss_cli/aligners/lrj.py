@@ -6,12 +6,13 @@ from typing import Annotated
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment, Passes
-from bss_cli.aligners.activity import match, settle, summed_in_order
-from bss_cli.arrays import Array, Order, floored, unchanged
-from bss_cli.dsp.assignment import best_order, swap_gains
-from bss_cli.errors import InputError
-from bss_cli.estimate import Estimate
-from bss_cli.settings import about
+from bss_cli.core.arrays import Array, Permutation, floored, unchanged
+from bss_cli.core.errors import InputError
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import NEGLIGIBLE, TINY
+from bss_cli.core.settings import about
+from bss_cli.dsp.activity import match, settle, summed_in_order
+from bss_cli.dsp.assignment import best_permutation, swap_gains
 
 MOST_EXHAUSTIVE = 8
 
@@ -21,17 +22,17 @@ class Jump(Aligner, frozen=True):
 
     passes: Passes = 100
 
-    def choose(self, likelihoods: Array) -> Order:
+    def choose(self, likelihoods: Array) -> Permutation:
         """Each bin's move, from the log-likelihood (bins, place, output) of each output in each place."""
         raise NotImplementedError
 
     def align(self, estimate: Estimate) -> Alignment:
         # The model is for ICA's own outputs, which have one level in all bins.
-        magnitude = np.sqrt(estimate.power / floored(estimate.power.mean(axis=2, keepdims=True), 1e-20))
+        magnitude = np.sqrt(estimate.power / floored(estimate.power.mean(axis=2, keepdims=True), NEGLIGIBLE))
 
-        def likelihoods(order: Order) -> Array:
+        def likelihoods(order: Permutation) -> Array:
             envelopes = floored(summed_in_order(magnitude, order) / len(order), 1e-6)
-            return -np.log(match(1 / envelopes, magnitude) + 1e-30)
+            return -np.log(match(1 / envelopes, magnitude) + TINY)
 
         return Alignment(*settle(likelihoods, magnitude.shape, self.passes, self.choose))
 
@@ -46,9 +47,9 @@ class LikelihoodRatioJump(Jump, frozen=True):
         bool, about("Try all N! orders, as published. An assignment finds the same one sooner.")
     ] = False
 
-    def choose(self, likelihoods: Array) -> Order:
+    def choose(self, likelihoods: Array) -> Permutation:
         if not self.exhaustive:
-            return best_order(likelihoods)
+            return best_permutation(likelihoods)
         sources = likelihoods.shape[1]
         if sources > MOST_EXHAUSTIVE:
             raise InputError(
@@ -65,7 +66,7 @@ class ReducedLikelihoodRatioJump(Jump, frozen=True):
     name = "reduced-lrj"
     paper = "Mallis, Sgouros and Mitianoudis 2016"
 
-    def choose(self, likelihoods: Array) -> Order:
+    def choose(self, likelihoods: Array) -> Permutation:
         bins, sources, _ = likelihoods.shape
         # The diagonal holds the gain of no swap, zero, and wins a tie by coming first.
         first, second = np.divmod(swap_gains(likelihoods).reshape(bins, -1).argmax(axis=1), sources)

@@ -5,13 +5,14 @@ from typing import Annotated, Literal
 import numpy as np
 
 from bss_cli.aligners import Alignment, Measure, Passes
-from bss_cli.aligners.activity import match, power_ratio, settle, standardised, summed_in_order
 from bss_cli.aligners.directions import Directional, Scan
-from bss_cli.arrays import Array, Order, normalised, unchanged
-from bss_cli.dsp.assignment import best_order, total_score
-from bss_cli.errors import ConfigError, InputError
-from bss_cli.estimate import Estimate
-from bss_cli.settings import about
+from bss_cli.core.arrays import Array, Permutation, normalised, unchanged
+from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import TINY, TINY_DOUBLE
+from bss_cli.core.settings import about
+from bss_cli.dsp.activity import match, power_ratio, settle, standardised, summed_in_order
+from bss_cli.dsp.assignment import best_permutation, total_score
 
 Spectra = Array
 """(..., sources, points), each summing to 1 over the points of a scan."""
@@ -51,7 +52,7 @@ class Music(Directional, frozen=True):
         scanned = self.spectra(estimate)
         activity = standardised(power_ratio(estimate.power)) if self.veto else None
 
-        def likeness(order: Order) -> Array:
+        def likeness(order: Permutation) -> Array:
             costs = [
                 self.discrepancy(_band_spectra(spectra, weights, order), spectra, scan)
                 for scan, spectra, weights in scanned
@@ -82,14 +83,16 @@ class Music(Directional, frozen=True):
             )
         strength = np.linalg.norm(steering, axis=2)
         if self.weight == "power":
-            strength /= estimate.power.sum(axis=2) + 1e-30
+            strength /= estimate.power.sum(axis=2) + TINY
         scanned = []
         for scan in self.scans(mixture, frequencies):
             # What the noise subspace holds of a plane wave is what the signal vector leaves of it.
             spectra = 1 / (1 - scan.likeness(steering, frequencies) + np.float32(self.loading))
             sums = spectra.sum(axis=2)
             weights = np.ones_like(sums) if self.weight == "equal" else strength * sums
-            scanned.append((scan, spectra / sums[..., None], reliable * weights / (weights.max() + 1e-300)))
+            scanned.append(
+                (scan, spectra / sums[..., None], reliable * weights / (weights.max() + TINY_DOUBLE))
+            )
         return scanned
 
 
@@ -171,18 +174,18 @@ def music_spectra(estimate: Estimate) -> tuple[Array, Spectra]:
     return scan.axis, spectra
 
 
-def _band_spectra(spectra: Spectra, weights: Array, order: Order) -> Spectra:
+def _band_spectra(spectra: Spectra, weights: Array, order: Permutation) -> Spectra:
     """(7), then (8)."""
-    total = summed_in_order(spectra * weights[..., None].astype(spectra.dtype), order) + 1e-30
+    total = summed_in_order(spectra * weights[..., None].astype(spectra.dtype), order) + TINY
     return total / total.sum(axis=1, keepdims=True)
 
 
-def _unless_contradicted(order: Order, activity: Array) -> Order:
+def _unless_contradicted(order: Permutation, activity: Array) -> Permutation:
     """`order`, but where a bin's activity is clearly that of other sources, the bin follows it."""
     agreement = match(standardised(summed_in_order(activity, order)), activity)
     chance = activity.shape[2] ** -0.5  # the spread of a correlation between unrelated sequences
     if total_score(agreement, order).mean() < chance * order.shape[1]:
         return order
-    preferred = best_order(agreement)
+    preferred = best_permutation(agreement)
     gain = total_score(agreement, preferred) - total_score(agreement, order)
     return np.where((gain > 2 * chance * (preferred != order).sum(axis=1))[:, None], preferred, order)

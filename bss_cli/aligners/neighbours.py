@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bss_cli.arrays import Array, Order, permuted
+from bss_cli.core.arrays import Array, Permutation, permuted
 
 REACH = 3
 
@@ -14,7 +14,7 @@ class Neighbours:
         spans = range(1, min(REACH + 1, len(sequences)))
         self.links = [sequences[:-span] @ sequences[span:].mT for span in spans]
 
-    def scores(self, order: Order) -> Array:
+    def scores(self, order: Permutation) -> Array:
         """How much each (bin, source, output) looks like that source in the bins around it."""
         total = np.zeros((*order.shape, order.shape[1]), np.float32)
         for span, links in enumerate(self.links, 1):

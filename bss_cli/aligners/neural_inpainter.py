@@ -1,8 +1,8 @@
 """HBP's inpainter in Li, Kameoka and Seki 2022: the source model of FastMVAE2."""
 
-from bss_cli.arrays import Array, Power
-from bss_cli.neural.chimera import Chimera
-from bss_cli.neural.weights import load_weights
+from bss_cli.core.arrays import Array, Power
+from bss_cli.nn.chimera import Chimera
+from bss_cli.nn.weights import load_weights
 
 
 def inpaint(power: Power, masked: Array, frequencies: Array, weights: str | None) -> Power:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment, Passes
-from bss_cli.aligners.activity import clustered, power_ratio, standardised
-from bss_cli.arrays import Array, Order, permuted
-from bss_cli.dsp.assignment import best_order
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Array, Permutation, permuted
+from bss_cli.core.estimate import Estimate
+from bss_cli.dsp.activity import clustered, power_ratio, standardised
+from bss_cli.dsp.assignment import best_permutation
 
 NEIGHBOURS = 3
 
@@ -44,13 +44,13 @@ def related_bins(frequencies: Array) -> Array:
     return np.where((related < 0) | (related >= len(own)) | (related == own) | repeated, -1, related)
 
 
-def _refine(activity: Array, order: Order, related: Array, stale: Array) -> Array:
+def _refine(activity: Array, order: Permutation, related: Array, stale: Array) -> Array:
     """One pass over the `stale` bins, in place. Bins that move together are never neighbours."""
     moved = np.zeros(len(order), bool)
     for phase in range(NEIGHBOURS + 1):
         bins = np.flatnonzero(stale & (np.arange(len(order)) % (NEIGHBOURS + 1) == phase))
         others = sum(activity[column] * (column >= 0)[:, None, None] for column in related[bins].T)
-        move = best_order(others @ activity[bins].mT)
+        move = best_permutation(others @ activity[bins].mT)
         order[bins], activity[bins] = permuted(order[bins], move), permuted(activity[bins], move)
         moved[bins] = (move != np.arange(move.shape[1])).any(axis=1)
     return moved

@@ -3,10 +3,11 @@
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment
-from bss_cli.aligners.activity import power_ratio, standardised
-from bss_cli.arrays import Array, Order, Power, unchanged
-from bss_cli.dsp.assignment import best_order
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Array, Permutation, Power, unchanged
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import TINY
+from bss_cli.dsp.activity import power_ratio, standardised
+from bss_cli.dsp.assignment import best_permutation
 
 
 class PowerRatio(Aligner, frozen=True):
@@ -39,14 +40,14 @@ def similarity(sequences: Power) -> Array:
     return correlation.sum(axis=(1, 2)) - np.linalg.trace(correlation)
 
 
-def grow_centroid(sequences: Power, ranking: Array) -> Order:
+def grow_centroid(sequences: Power, ranking: Array) -> Permutation:
     """Steps 3 to 5: each bin in rising `ranking` takes the order (13) nearest the centroid (14) so far."""
     order = unchanged(*sequences.shape[:2])
     unit = standardised(sequences)
     centred = sequences - sequences.mean(axis=2, keepdims=True)
     centroid = np.zeros(sequences.shape[1:])
     for index in np.argsort(ranking, kind="stable"):
-        lengths = np.sqrt(np.vecdot(centroid, centroid))[:, None] + 1e-30
-        order[index] = best_order(centroid @ unit[index].T / lengths)
+        lengths = np.sqrt(np.vecdot(centroid, centroid))[:, None] + TINY
+        order[index] = best_permutation(centroid @ unit[index].T / lengths)
         centroid += centred[index, order[index]]
     return order

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
-from bss_cli import __version__
 from bss_cli.cli import console
-from bss_cli.errors import BssError, system_message
+from bss_cli.core.errors import BssError, system_message
+from bss_cli.core.version import VERSION
 
 COMMANDS = ("separate", "align", "evaluate", "simulate-room", "benchmark", "train", "methods", "demo")
 
@@ -19,7 +19,7 @@ def _show_version(wanted: bool) -> None:
     if wanted:
         from bss_cli.dsp import kernels
 
-        print(f"bss {__version__} ({kernels.description()})")
+        print(f"bss {VERSION} ({kernels.description()})")
         raise typer.Exit
 
 

@@ -53,9 +53,9 @@ def command(
     jobs: options.Jobs = 1,
 ) -> None:
     """Put separated sources in one order at every frequency. It aligns frequencies, not time."""
-    from bss_cli.batch.aligning import Hints, align_job, plan_alignments
-    from bss_cli.config.load import load_config
-    from bss_cli.pipeline.spectrogram_files import Axes
+    from bss_cli.io.configs import load_config
+    from bss_cli.io.spectrogram_files import Axes
+    from bss_cli.workflows.align import Hints, align_job, plan_alignments
 
     changes = options.changes(
         assigned,

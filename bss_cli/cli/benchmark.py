@@ -10,15 +10,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from bss_cli.batch.workers import Failure, run_all
 from bss_cli.cli import console, options
-from bss_cli.errors import ConfigError, GateError, InputError
-from bss_cli.reports.tables import Row
+from bss_cli.core.errors import ConfigError, GateError, InputError
+from bss_cli.core.rows import Row
+from bss_cli.parallel.run import run_all
+from bss_cli.parallel.tasks import Failure
 
 if TYPE_CHECKING:
-    from bss_cli.benchmark.baseline import Baseline
-    from bss_cli.benchmark.runs import Clip, Run
-    from bss_cli.benchmark.store import Store
+    from bss_cli.workflows.benchmark.baseline import Baseline
+    from bss_cli.workflows.benchmark.runs import Clip, Run
+    from bss_cli.workflows.benchmark.store import Store
 
 EXAMPLE = "bss benchmark sisec -j 0 --baseline old/results.csv"
 
@@ -57,9 +58,9 @@ def command(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Separate data sets with several configs and seeds, and tabulate the scores."""
-    from bss_cli.benchmark.outputs import FILES, gathered, write_outputs
-    from bss_cli.benchmark.store import Store
-    from bss_cli.benchmark.tables import header
+    from bss_cli.workflows.benchmark.outputs import FILES, gathered, write_outputs
+    from bss_cli.workflows.benchmark.store import Store
+    from bss_cli.workflows.benchmark.tables import header
 
     runs = _plan(source, assigned, output)
     baseline = _read_baseline(baseline_file, tolerance, runs)
@@ -96,9 +97,9 @@ def command(
 
 
 def _plan(source: str, assigned: list[str] | None, output: Path) -> list["Run"]:
-    from bss_cli.benchmark.grid import read_grid
-    from bss_cli.benchmark.runs import plan_runs
-    from bss_cli.scoring.perceptual import check_installed
+    from bss_cli.metrics.perceptual import check_installed
+    from bss_cli.workflows.benchmark.grid import read_grid
+    from bss_cli.workflows.benchmark.runs import plan_runs
 
     grid, folder = read_grid(source, options.changes(assigned))
     if "perceptual" in grid.measures:
@@ -110,8 +111,8 @@ def _plan(source: str, assigned: list[str] | None, output: Path) -> list["Run"]:
 
 
 def _preview(runs: Sequence["Run"]) -> None:
-    from bss_cli.benchmark.runs import shared
-    from bss_cli.benchmark.tables import grid_columns, grouped, header
+    from bss_cli.workflows.benchmark.runs import shared
+    from bss_cli.workflows.benchmark.tables import grid_columns, grouped, header
 
     cases = [grid_columns(run) for run in runs]
     columns = [column for column in header(cases) if column != "clip"]
@@ -127,7 +128,7 @@ class _Work:
     quiet: bool
 
     def do(self, runs: Sequence["Run"], *, resume: bool) -> None:
-        from bss_cli.benchmark.measuring import failed_rows
+        from bss_cli.workflows.benchmark.measuring import failed_rows
 
         clips = dict.fromkeys(run.clip for run in runs)
         lost = self._simulate(
@@ -140,7 +141,7 @@ class _Work:
 
     def _simulate(self, clips: Sequence["Clip"]) -> dict["Clip", str]:
         """Returns why, for each clip that could not be made."""
-        from bss_cli.benchmark.measuring import simulate_clip
+        from bss_cli.workflows.benchmark.measuring import simulate_clip
 
         lost, warnings = {}, dict[str, Path]()
         results = run_all(simulate_clip, clips, jobs=self.jobs, scheduler=self.scheduler)
@@ -160,8 +161,8 @@ class _Work:
         return lost
 
     def _separate(self, runs: Sequence["Run"]) -> None:
-        from bss_cli.benchmark.measuring import failed_rows, measure
-        from bss_cli.benchmark.runs import shared
+        from bss_cli.workflows.benchmark.measuring import failed_rows, measure
+        from bss_cli.workflows.benchmark.runs import shared
 
         groups, told = shared(runs), set()
         results = run_all(measure, groups, jobs=self.jobs, scheduler=self.scheduler)
@@ -181,7 +182,7 @@ class _Work:
 
 
 def _read_baseline(path: Path | None, tolerance: float | None, runs: Sequence["Run"]) -> "Baseline | None":
-    from bss_cli.benchmark.baseline import Baseline
+    from bss_cli.workflows.benchmark.baseline import Baseline
 
     if tolerance is not None and not (path and 0 <= tolerance < math.inf):
         raise ConfigError("--tolerance takes a number of decibels from 0 up, and needs a --baseline.")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from bss_cli.reports.tables import SCORES, number
+from bss_cli.core.rows import SCORES, number
 
 _BOLD, _RED, _YELLOW = "1", "1;31", "1;33"
 _MEASURES = (*SCORES, "seconds", "confidence")

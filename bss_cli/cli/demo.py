@@ -11,11 +11,11 @@ EXAMPLE = "bss demo --html"
 
 def command(output: options.OutputFolder = Path("bss-demo"), html: options.Html = False) -> None:
     """Simulate two synthetic voices in a room, separate them and score the result. Needs no files."""
-    from bss_cli.batch.jobs import plan_jobs
-    from bss_cli.batch.separating import separate_job
-    from bss_cli.config.sources import presets
-    from bss_cli.rooms.drawing import draw_scenes, read_recipe
-    from bss_cli.rooms.files import write_scene
+    from bss_cli.io.configs import presets
+    from bss_cli.workflows.jobs import plan_jobs
+    from bss_cli.workflows.rooms.sampling import draw_scenes, read_recipe
+    from bss_cli.workflows.rooms.writing import write_scene
+    from bss_cli.workflows.separate import separate_job
 
     (scene,) = draw_scenes(read_recipe(presets("scenes")["two-talkers"]))
     console.note("Simulating two talkers in a room. Their speech is synthetic.")

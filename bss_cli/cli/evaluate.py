@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Option
 
-from bss_cli.batch.workers import Failure, run_all
 from bss_cli.cli import console, options
-from bss_cli.errors import ConfigError, GateError
-from bss_cli.reports.tables import Row, mean, number, write_csv
+from bss_cli.core.errors import ConfigError, GateError
+from bss_cli.core.rows import Row, mean, number
+from bss_cli.io.tables import write_csv
+from bss_cli.parallel.run import run_all
+from bss_cli.parallel.tasks import Failure
 
 if TYPE_CHECKING:
-    from bss_cli.scoring.cases import Case
-    from bss_cli.scoring.files import Evaluation, Request
+    from bss_cli.workflows.evaluate.cases import Case
+    from bss_cli.workflows.evaluate.scoring import Evaluation, Request
 
 EXAMPLE = "bss evaluate -e separated/mix -r 'truth_*.wav' --mixture mix.wav --csv scores.csv"
 
@@ -70,11 +72,11 @@ def command(
     jobs: options.Jobs = 1,
 ) -> None:
     """Score separated audio against its references."""
-    from bss_cli.config.evaluate import Evaluate
-    from bss_cli.scoring.cases import find_cases
-    from bss_cli.scoring.files import Request
-    from bss_cli.scoring.perceptual import check_installed
-    from bss_cli.settings import parse
+    from bss_cli.core.settings import parse
+    from bss_cli.metrics.perceptual import check_installed
+    from bss_cli.metrics.settings import Evaluate
+    from bss_cli.workflows.evaluate.cases import find_cases
+    from bss_cli.workflows.evaluate.scoring import Request
 
     _check_options(csv, min_sdri, window, hop)
     if perceptual:
@@ -102,7 +104,7 @@ def command(
 
 
 def _check_options(csv: Path | None, min_sdri: float | None, window: float | None, hop: float | None) -> None:
-    from bss_cli.audio.finding import SUFFIXES
+    from bss_cli.io.audio.finding import SUFFIXES
 
     if hop is not None and window is None:
         raise ConfigError("--hop is the step between windows. Give their length with --window.")
@@ -116,7 +118,7 @@ def _check_options(csv: Path | None, min_sdri: float | None, window: float | Non
 
 def _evaluate(cases: list["Case"], request: "Request", jobs: int, quiet: bool) -> list["Evaluation"]:
     """In the order of `cases`. One that fails gets a row that says so."""
-    from bss_cli.scoring.files import Evaluation, evaluate_case
+    from bss_cli.workflows.evaluate.scoring import Evaluation, evaluate_case
 
     results = {}
     with console.progress("Scoring", len(cases), quiet=quiet) as bar:

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from bss_cli.cli import console
-from bss_cli.config.sources import PresetKind, preset_summary, presets
-from bss_cli.settings import Method, choose
+from bss_cli.core.settings import Method, choose
+from bss_cli.io.configs import PresetKind, preset_summary, presets
 
 EXAMPLE = "bss methods music-cs"
 

@@ -8,11 +8,12 @@ from typing import Annotated, Any, TypeVar
 from typer import Option
 
 from bss_cli.config.flags import SETTING_OF
-from bss_cli.errors import ConfigError
+from bss_cli.core.errors import ConfigError
 
 T = TypeVar("T")
 
-_METHOD, _FILES, _BATCH = "Method", "Output", "Batches"
+_RECORDING, _METHOD, _FILES, _BATCH = "Recording", "Method", "Output", "Batches"
+_NEGATABLE = ("close_mics", "denoise", "sync")
 
 
 def _option(*names: str, help: str, panel: str | None = None, metavar: str | None = None, **more: Any) -> Any:
@@ -25,18 +26,39 @@ References = Annotated[list[str] | None, _option("--reference", "-r", metavar="A
     help="The true sources, for scores. Repeatable. X_sim_N beside X_mix is found without it.")]
 Quiet = Annotated[bool, _option("--quiet", "-q", help="Print only warnings and errors.")]
 
+Auto = Annotated[bool, _option("--auto", panel=_RECORDING,
+    help="Work out the count, --close-mics, --sync, --denoise and the method. Other flags override it.")]
+Rttm = Annotated[str | None, _option("--rttm", panel=_RECORDING, metavar="FILE|FOLDER",
+    help="Who speaks when. Each speaker gets an output.")]
+CloseMics = Annotated[bool | None, _option("--close-mics/--no-close-mics", panel=_RECORDING,
+    show_default=False, help="Write each source as its own microphone hears it, as with lavaliers.")]
+Denoise = Annotated[bool | None, _option("--denoise/--no-denoise", panel=_RECORDING, show_default=False,
+    help="Write the noise to noise.wav, and not into the sources.")]
+Dereverb = Annotated[bool, _option("--dereverb", panel=_RECORDING,
+    help="Remove late reverberation. The first 50 ms stay.")]
+Sync = Annotated[bool | None, _option("--sync/--no-sync", panel=_RECORDING, show_default=False,
+    help="Bring the channels or joined files onto the first one's clock.")]
+Channels = Annotated[str | None, _option("--channels", panel=_RECORDING, metavar="LIST",
+    help="Use only these channels, counted from 1, as in 2-5,7.")]
+Start = Annotated[float | None, _option("--start", panel=_RECORDING, metavar="SECONDS",
+    help="Begin this far into the recording.")]
+End = Annotated[float | None, _option("--end", panel=_RECORDING, metavar="SECONDS",
+    help="Stop this far into the recording.")]
+
 ConfigSource = Annotated[str | None, _option("--config", "-c", panel=_METHOD, metavar="PRESET|FILE",
     help="A preset or a YAML file. Flags override it.")]
 Algorithm = Annotated[str | None, _option("--algorithm", "-a", panel=_METHOD, metavar="NAME",
     help="See `bss methods`. By default it follows from the counts of sources and channels.")]
 Aligner = Annotated[str | None, _option("--aligner", panel=_METHOD, metavar="NAME",
-    help="How frequencies are put in one order: auto (the default), none, music-cs, ...")]
-Sources = Annotated[int | None, _option("--sources", "-n", panel=_METHOD, metavar="N",
-    help="How many sources. By default, as many as there are usable channels.")]
-Iterations = Annotated[int | None, _option("--iterations", panel=_METHOD, metavar="N",
-    help="Run exactly this many iterations.")]
-FftSize = Annotated[int | None, _option("--fft-size", panel=_METHOD, metavar="N",
+    help="The permutation aligner: auto (the default), none, music-cs, ... See `bss methods`.")]
+Sources = Annotated[str | None, _option("--sources", "-n", panel=_METHOD, metavar="COUNT|auto",
+    help="How many sources, or auto to count them. By default, one for each usable channel.")]
+Iterations = Annotated[int | None, _option("--iterations", panel=_METHOD, metavar="COUNT",
+    help="Iterations of the last stage. An algorithm that it starts from keeps its own.")]
+FftSize = Annotated[int | None, _option("--fft-size", panel=_METHOD, metavar="SAMPLES",
     help="Samples in a frame. By default it follows from the sample rate.")]
+Hop = Annotated[int | None, _option("--hop", panel=_METHOD, metavar="SAMPLES",
+    help="Samples between frames. By default a quarter of a frame.")]
 Seed = Annotated[int | None, _option("--seed", panel=_METHOD, metavar="N", help="Seeds every random choice.")]
 Set = Annotated[list[str] | None, _option("--set", panel=_METHOD, metavar="KEY=VALUE",
     help="Change any setting, as in stft.hop=512. Repeatable.")]
@@ -48,10 +70,12 @@ Format = Annotated[str | None, _option("--format", panel=_FILES, metavar="wav|fl
 Bits = Annotated[int | None, _option("--bits", panel=_FILES, metavar="16|24|32",
     help="Integer samples. By default WAV holds floats, and FLAC 24 bits.")]
 Template = Annotated[str | None, _option("--template", panel=_FILES, metavar="TEXT",
-    help="The audio files' name, from {source}, {input}, {algorithm} and {aligner}.")]
+    help="The audio files' name, from {source}, {speaker}, {input}, {algorithm} and {aligner}.")]
 ReferenceMicrophone = Annotated[int | None, _option("--reference-microphone", panel=_FILES, metavar="N",
     help="The channel, from 1, at which the sources are heard and scored.")]
 Images = Annotated[bool, _option("--images", panel=_FILES, help="Write each source at every microphone.")]
+Segments = Annotated[bool, _option("--segments", panel=_FILES,
+    help="Also write a file for each turn, and segments.csv, for a recogniser.")]
 SaveState = Annotated[bool, _option("--save-state", panel=_FILES, help="Save what `bss align` starts from.")]
 SaveFilters = Annotated[bool, _option("--save-filters", panel=_FILES, help="Save the demixing filters.")]
 Html = Annotated[bool, _option("--html", panel=_FILES, help="Write report.html, to look at and listen to.")]
@@ -69,9 +93,10 @@ Scheduler = Annotated[str | None, _option("--scheduler", panel=_BATCH, metavar="
 
 def changes(assigned: list[str] | None, **flags: Any) -> dict[str, Any]:
     """The flags that were given and then the `--set` options, by dotted key, as `load_config` takes them."""
-    from bss_cli.config.sources import assignments
+    from bss_cli.io.configs import assignments
 
-    given = {flag: value for flag, value in flags.items() if value is not None and value is not False}
+    given = {flag: value for flag, value in flags.items() if value is not None}
+    given = {flag: value for flag, value in given.items() if value is not False or flag in _NEGATABLE}
     return {SETTING_OF.get(flag, flag): value for flag, value in given.items()} | assignments(assigned or ())
 
 

@@ -8,14 +8,16 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from bss_cli.batch.workers import Failure, attempt, process_count, run_all
 from bss_cli.cli import console
-from bss_cli.reports.tables import SCORES, Row, mean, read_csv
+from bss_cli.core.rows import SCORES, Row, mean
+from bss_cli.io.tables import read_csv
+from bss_cli.parallel.run import process_count, run_all
+from bss_cli.parallel.tasks import Failure, attempt
 
 if TYPE_CHECKING:
-    from bss_cli.batch.jobs import Job
-    from bss_cli.batch.places import Place
-    from bss_cli.batch.results import Outcome
+    from bss_cli.io.result_folders import ResultFolder
+    from bss_cli.workflows.jobs import Job
+    from bss_cli.workflows.results import Outcome
 
 _SHOWN = ("input", "source", "algorithm", "aligner", "status", *SCORES[:3], "sdri", "confidence", "output")
 
@@ -36,7 +38,7 @@ def run_jobs(
 
     Ends the command with the exit code of the worst failure, if there was one.
     """
-    from bss_cli.batch.summary import summarised
+    from bss_cli.workflows.summary import summarised
 
     html = any(job.config.output.html for job in jobs)
     with summarised(root, html=html):
@@ -71,7 +73,7 @@ def run_jobs(
 
 def preview_jobs(preview: Callable[["Job"], Row], jobs: Sequence["Job"], root: Path, *, resume: bool) -> None:
     """Prints what `run_jobs` would do, and writes nothing."""
-    from bss_cli.batch.summary import check_output_folder
+    from bss_cli.workflows.summary import check_output_folder
 
     check_output_folder(root)
     rows, exit_code = [], 0
@@ -92,9 +94,9 @@ def _message(job: "Job", failure: Failure) -> str:
     return failure.message if is_named else f"{job.place.label}: {failure.message}"
 
 
-def _finished(jobs: Sequence["Job"]) -> dict["Place", list[Row]]:
+def _finished(jobs: Sequence["Job"]) -> dict["ResultFolder", list[Row]]:
     """The reports of the jobs that are up to date."""
-    from bss_cli.batch.summary import forget_failure
+    from bss_cli.workflows.summary import forget_failure
 
     places = [job.place for job in jobs if job.is_done()]
     for place in places:
@@ -104,8 +106,8 @@ def _finished(jobs: Sequence["Job"]) -> dict["Place", list[Row]]:
 
 def _reported(job: "Job", result: "Outcome | Failure") -> list[Row]:
     """The job's rows, once its warnings or its failure have been told."""
-    from bss_cli.batch.results import report_row
-    from bss_cli.batch.summary import note_failure
+    from bss_cli.workflows.results import report_row
+    from bss_cli.workflows.summary import note_failure
 
     label = job.place.label
     if not isinstance(result, Failure):
@@ -120,7 +122,7 @@ def _reported(job: "Job", result: "Outcome | Failure") -> list[Row]:
 
 
 def _tell_choices(results: list[tuple["Job", list[Row]]]) -> None:
-    from bss_cli.batch.results import algorithm_name
+    from bss_cli.workflows.results import algorithm_name
 
     chosen = [rows for job, rows in results if not algorithm_name(job.config) and rows[0]["algorithm"]]
     for algorithm, sources in dict.fromkeys((rows[0]["algorithm"], len(rows)) for rows in chosen):

@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from bss_cli.batch.workers import Failure, run_all
 from bss_cli.cli import console, options
+from bss_cli.parallel.run import run_all
+from bss_cli.parallel.tasks import Failure
 
 EXAMPLE = "bss simulate-room two-talkers -o sim --set room.rt60=0.4"
 
@@ -31,13 +32,13 @@ def command(
     shard: options.Shard = None,
 ) -> None:
     """Make mixtures and their source images from dry sources, in a simulated or a measured room."""
-    from bss_cli.rooms.drawing import draw_scenes, read_recipe
+    from bss_cli.workflows.rooms.sampling import draw_scenes, read_recipe
 
     scenes = options.shard(
         draw_scenes(read_recipe(scene).changed(options.changes(assigned, seed=seed))), shard
     )
     # Only now, so that a slip in the scene is told before pyroomacoustics has loaded.
-    from bss_cli.rooms.files import write_scene
+    from bss_cli.workflows.rooms.writing import write_scene
 
     rows, exit_code = {}, 0
     with console.progress("Simulating", len(scenes), quiet=quiet) as bar:

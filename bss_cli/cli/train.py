@@ -37,9 +37,9 @@ def command(
     quiet: options.Quiet = False,
 ) -> None:
     """Train a network on clean recordings. The same command resumes a run that was paused or cut off."""
-    from bss_cli.audio import find_audio
-    from bss_cli.neural.corpus import read_clips
-    from bss_cli.neural.training import check_output, checkpoint_path, import_torch, read_recipe, train
+    from bss_cli.io.audio import find_audio
+    from bss_cli.training.corpus import read_clips
+    from bss_cli.training.trainer import check_output, checkpoint_path, import_torch, read_recipe, train
 
     recipe = read_recipe(model, config, options.changes(assigned, steps=steps, seed=seed))
     check_output(output)

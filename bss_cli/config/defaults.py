@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-Case = Literal["fewer", "fewer, linear", "as many", "more"]
+Case = Literal["overdetermined", "extraction", "determined", "underdetermined"]
 """Sources, compared with channels."""
 
 _FDICA = {"name": "fdica", "iterations": 15}
@@ -10,18 +10,18 @@ _ILRMA = {"name": "ilrma", "iterations": 20, "bases": 16, "update": "ip2", "star
 _EXTRACTION = _ILRMA | {"iterations": 15, "start": _FDICA | {"iterations": 10}}
 
 ALGORITHMS: dict[Case, dict[str, Any]] = {
-    "fewer": {"name": "fca", "iterations": 5, "start": _EXTRACTION},
-    "fewer, linear": _EXTRACTION,
-    "as many": _ILRMA,
-    "more": {"name": "fca", "iterations": 10, "start": {"name": "cacgmm", "iterations": 30}},
+    "overdetermined": {"name": "fca", "iterations": 5, "start": _EXTRACTION},
+    "extraction": _EXTRACTION,
+    "determined": _ILRMA,
+    "underdetermined": {"name": "fca", "iterations": 10, "start": {"name": "cacgmm", "iterations": 30}},
 }
 
 
 def case(sources: int, channels: int, *, filters: bool) -> Case:
     """fca shares out the whole mixture, so it can neither extract one source nor give filters."""
     if sources < channels:
-        return "fewer, linear" if filters or sources == 1 else "fewer"
-    return "more" if sources > channels else "as many"
+        return "extraction" if filters or sources == 1 else "overdetermined"
+    return "underdetermined" if sources > channels else "determined"
 
 
 def frame_seconds(sources: int, channels: int) -> float:

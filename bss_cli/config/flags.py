@@ -3,6 +3,8 @@
 SETTING_OF = {
     "iterations": "algorithm.iterations",
     "fft_size": "stft.fft_size",
+    "hop": "stft.hop",
+    "segments": "output.segments",
     "piece_seconds": "pieces.seconds",
     "follow": "pieces.follow",
     "format": "output.format",

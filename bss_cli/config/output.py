@@ -4,8 +4,8 @@ import re
 from string import Formatter
 from typing import Annotated, Literal
 
-from bss_cli.errors import ConfigError
-from bss_cli.settings import Settings, about
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.settings import Settings, about
 
 _FIELDS = ("source", "input", "algorithm", "aligner")
 
@@ -22,6 +22,7 @@ class Output(Settings, frozen=True):
         str, about("The audio files' name, from {source}, {input}, {algorithm} and {aligner}.")
     ] = "source_{source}"
     images: Annotated[bool, about("Write each source at every microphone.")] = False
+    segments: Annotated[bool, about("Also write a file for each turn, and a CSV of them.")] = False
     state: Annotated[bool, about("Save the state that `bss align` starts from.")] = False
     filters: Annotated[bool, about("Write the demixing filters.")] = False
     html: Annotated[bool, about("Write a report to look at and listen to.")] = False

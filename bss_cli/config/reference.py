@@ -7,7 +7,7 @@ from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 
-from bss_cli.settings import Method, Settings, plain_data
+from bss_cli.core.settings import Method, Settings, plain_data
 
 
 @dataclass(frozen=True)

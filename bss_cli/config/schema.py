@@ -5,42 +5,119 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from bss_cli.aligners import Aligner
-from bss_cli.config.evaluate import Evaluate
+from bss_cli.config.ensemble import Member
 from bss_cli.config.output import Output
-from bss_cli.config.recording import Pieces
+from bss_cli.config.pieces import Pieces
+from bss_cli.core.limits import MAX_CHANNELS, MAX_SOURCES
+from bss_cli.core.settings import Method, Settings, about
 from bss_cli.dsp.stft import Stft
-from bss_cli.limits import MAX_CHANNELS, MAX_SOURCES
+from bss_cli.metrics.settings import Evaluate
+from bss_cli.postprocess import Postprocessor
+from bss_cli.preprocess import Preprocessor
 from bss_cli.separators import Algorithm
-from bss_cli.settings import Settings, about
+
+Seconds = Annotated[float, msgspec.Meta(ge=0)]
 
 
 class Config(Settings, frozen=True):
     """Every setting of a run. What is left empty is chosen from the recording."""
 
+    auto: Annotated[
+        bool, about("Work out the count, close_mics, sync, denoise and the method from the recording.")
+    ] = False
     sources: Annotated[
-        Annotated[int, msgspec.Meta(ge=1, le=MAX_SOURCES)] | None,
-        about("How many sources to separate. By default, as many as there are usable channels."),
+        Annotated[int, msgspec.Meta(ge=1, le=MAX_SOURCES)] | Literal["auto"] | None,
+        about(
+            "How many sources to separate, or auto to count them. By default, one for each usable channel."
+        ),
     ] = None
+    diarize: Annotated[bool, about("Find who speaks when, even if the count is given.")] = False
+    rttm: Annotated[str | None, about("An RTTM file, or a folder of them, that says who speaks when.")] = None
+    channels: Annotated[
+        int | str | tuple[int, ...] | None, about("Use only these channels, counted from 1, as in 2-5,7.")
+    ] = None
+    start: Annotated[Seconds | None, about("Begin this many seconds into the recording.")] = None
+    end: Annotated[Seconds | None, about("Stop this many seconds into the recording.")] = None
+    sync: Annotated[bool | None, about("Bring the channels or joined files onto the first one's clock.")] = (
+        None
+    )
+    dereverb: Annotated[bool, about("Remove late reverberation. The first 50 ms stay.")] = False
+    denoise: Annotated[bool | None, about("Write the noise to a file of its own, not into the sources.")] = (
+        None
+    )
+    close_mics: Annotated[bool | None, about("Write each source as its own microphone hears it.")] = None
     seed: Annotated[int, about("Seeds every random choice.", ge=0)] = 0
     reference_microphone: Annotated[
         int, about("The channel, from 1, at which the sources are heard and scored.", ge=1, le=MAX_CHANNELS)
     ] = 1
     scale: Annotated[
         Literal["reference", "minimal-distortion"],
-        about("Each source as the reference microphone hears it, or source j as microphone j does."),
+        about("Projection back: every source to the reference microphone, or source j to microphone j."),
     ] = "reference"
     synthesis: Annotated[
         Literal["stft", "filters", "smoothed-filters"],
         about("Make the outputs by the inverse STFT, or by convolution with time-domain demixing filters."),
     ] = "stft"
+    preprocess: Annotated[
+        tuple[Preprocessor, ...],
+        about("Stages before separation. check-channels and remove-dc come first unless they are listed."),
+    ] = ()
     stft: Stft = Stft()
     # Settings without a name adjust whichever algorithm the counts of sources and channels select.
     algorithm: Algorithm | dict[str, Any] = msgspec.field(default_factory=dict)
     aligner: tuple[Aligner, ...] = msgspec.field(default_factory=lambda: (Aligner.named("auto")(),))
+    ensemble: tuple[Member, ...] = ()
+    postprocess: Annotated[tuple[Postprocessor, ...], about("Stages that refine the sources, in order.")] = ()
     evaluate: Evaluate = Evaluate()
     pieces: Pieces = Pieces()
     output: Output = Output()
 
     @property
+    def count(self) -> int | None:
+        """The number of sources, once it is known."""
+        return None if self.sources == "auto" else self.sources
+
+    @property
     def aligner_name(self) -> str:
         return "+".join(aligner.name for aligner in self.aligner)
+
+    @property
+    def needs_references(self) -> bool:
+        return any(aligner.needs_references for aligner in self.aligner)
+
+    @property
+    def preprocessors(self) -> tuple[Preprocessor, ...]:
+        """The stages that run: those that are listed, among those that other settings stand for."""
+        before: dict[str, dict[str, Any] | None] = {
+            "select-channels": None if self.channels is None else {"channels": self.channels},
+            "sync": {} if self.sync else None,
+            "excerpt": {"start": self.start or 0.0, "end": self.end}
+            if self.start or self.end is not None
+            else None,
+            "check-channels": {},
+            "remove-dc": {},
+        }
+        return _stages(Preprocessor, before, self.preprocess, {"wpe": {} if self.dereverb else None})
+
+    @property
+    def postprocessors(self) -> tuple[Postprocessor, ...]:
+        before: dict[str, dict[str, Any] | None] = {"close-mics": {} if self.close_mics else None}
+        return _stages(Postprocessor, before, self.postprocess, {"denoise": {} if self.denoise else None})
+
+
+def _stages(
+    family: type[Method],
+    before: dict[str, dict[str, Any] | None],
+    listed: tuple[Method, ...],
+    after: dict[str, dict[str, Any] | None],
+) -> tuple[Any, ...]:
+    """`before` and `after` give the settings of implied stages by name, or None for one that is off."""
+
+    def implied(stages: dict[str, dict[str, Any] | None]) -> list[Method]:
+        return [
+            family.named(name)(**settings)
+            for name, settings in stages.items()
+            if settings is not None and name not in [stage.name for stage in listed]
+        ]
+
+    return (*implied(before), *listed, *implied(after))

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from bss_cli.arrays import Array
+from bss_cli.core.arrays import Array
+from bss_cli.core.floors import TINY_DOUBLE
 from bss_cli.dsp import kernels
 
 
-def best_order(scores: Array) -> Array:
+def best_permutation(scores: Array) -> Array:
     """For each row of `scores` (..., n, n) a column, all different, so that their sum is highest.
 
     A tie keeps the order as it is.
@@ -16,10 +17,10 @@ def best_order(scores: Array) -> Array:
     largest = np.abs(flat).max(axis=1, keepdims=True)
     if not np.isfinite(largest).all():
         raise ValueError("scores must be finite")
-    flat[:, :: size + 1] += 1e-12 * largest + 1e-300
+    flat[:, :: size + 1] += 1e-12 * largest + TINY_DOUBLE
     order = np.empty((len(flat), size), np.int64)
     if kernels.library:
-        kernels.call("best_order", flat, order, len(flat), size)
+        kernels.call("best_permutation", flat, order, len(flat), size)
     else:
         from scipy.optimize import linear_sum_assignment
 

@@ -8,7 +8,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, hermitian
+from bss_cli.core.arrays import Array, Matrices, hermitian
 from bss_cli.dsp import kernels
 
 UpdateRule = Literal["ip1", "ip2", "iss"]

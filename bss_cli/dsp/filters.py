@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Signals
+from bss_cli.core.arrays import Array, Matrices, Signals
 from bss_cli.dsp.stft import Transform
 
 

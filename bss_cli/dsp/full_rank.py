@@ -1,6 +1,6 @@
 """The full-rank spatial model (Duong, Vincent and Gribonval 2010; Sawada et al. 2013).
 
-A frame x is Gaussian with covariance  C = NOISE I + sum_n variance_n spatial_n.  Below, z = C^-1 x.
+A frame x is Gaussian with covariance  C = MODEL_NOISE I + sum_n variance_n spatial_n.  Below, z = C^-1 x.
 `spatial` is (bins, sources, channels, channels).
 """
 
@@ -8,12 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Power, Spectrogram, hermitian
+from bss_cli.core.arrays import Array, Matrices, Power, Spectrogram, hermitian
+from bss_cli.core.floors import MODEL_NOISE
 from bss_cli.dsp import kernels
 from bss_cli.dsp.whitening import matrix_power
-
-NOISE = 1e-6
-"""Relative to whitened spectra, whose mean power is 1."""
 
 _BLOCK_ENTRIES = 2**20
 
@@ -56,7 +54,9 @@ class FullRank:
         size = max(1, _BLOCK_ENTRIES // (frames * channels**2))
         for block in (slice(first, first + size) for first in range(0, bins, size)):
             model = variance[block].mT @ spatial[block].reshape(*spatial[block].shape[:2], -1)
-            inverse = np.linalg.inv(model.reshape(-1, frames, channels, channels) + NOISE * np.eye(channels))
+            inverse = np.linalg.inv(
+                model.reshape(-1, frames, channels, channels) + MODEL_NOISE * np.eye(channels)
+            )
             yield block, inverse, inverse @ self.spectra[block].mT[..., None]
 
 
@@ -85,7 +85,7 @@ class CompiledFullRank(FullRank):
     def _fill(self, spatial: Matrices, variance: Power, *results: Array | None) -> None:
         model = np.ascontiguousarray(spatial, complex), np.ascontiguousarray(variance, np.float32)
         sizes = (*spatial.shape[:3], variance.shape[2])
-        kernels.call("full_rank_solve", self._planes, *model, *results, *sizes, NOISE)
+        kernels.call("full_rank_solve", self._planes, *model, *results, *sizes, MODEL_NOISE)
 
 
 def full_rank(spectra: Spectrogram) -> FullRank:

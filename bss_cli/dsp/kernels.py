@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from bss_cli.arrays import Array
-from bss_cli.errors import ConfigError
+from bss_cli.core.arrays import Array
+from bss_cli.core.errors import ConfigError
 
 _LANES = 8
 

@@ -5,11 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from bss_cli.arrays import Array, Order, Power, permuted
+from bss_cli.core.arrays import Array, Permutation, Power, permuted
+from bss_cli.core.floors import LEAST_FACTOR
 from bss_cli.dsp import kernels
-
-LEAST = 1e-9
-"""No factor falls below this: one that reached zero could never grow again."""
 
 
 @dataclass
@@ -39,7 +37,9 @@ class LowRank:
         level = power.mean(axis=2, keepdims=True)
         pitch = np.log(np.arange(len(power)) / len(power) + 0.03, dtype=np.float32)
         place = (pitch - pitch[0]) / np.ptp(pitch) * (rank - 1)
-        bands = np.maximum(1 - np.abs(place[:, None] - np.arange(rank, dtype=np.float32)), np.float32(LEAST))
+        bands = np.maximum(
+            1 - np.abs(place[:, None] - np.arange(rank, dtype=np.float32)), np.float32(LEAST_FACTOR)
+        )
         envelopes = np.tensordot((bands / bands.sum(axis=0)).T, power / level, 1).swapaxes(0, 1)
         bases = (bands[:, None] + 0.5 / rank + 0.05 * chance.bases) * level
         return cls(bases, np.ascontiguousarray(envelopes * (1 + 0.1 * chance.activations) + 1e-6))
@@ -57,7 +57,7 @@ class LowRank:
             bins, outputs, frames = power.shape
             sources, rank, _ = self.activations.shape
             factors = (self.bases, self.activations, self.gains)
-            kernels.call("nmf_step", power, *factors, bins, sources, outputs, rank, frames, LEAST)
+            kernels.call("nmf_step", power, *factors, bins, sources, outputs, rank, frames, LEAST_FACTOR)
             return power
         up, down = self._felt_by_sources(power)
         rescale(
@@ -76,12 +76,12 @@ class LowRank:
         for _ in range(steps):
             self.step(power.copy())
 
-    def reorder(self, order: Order) -> None:
+    def reorder(self, order: Permutation) -> None:
         """Forgets what the moved sources' bases said of the old order, and keeps only their level."""
         moved = order != np.arange(order.shape[1])
         mean_activation = self.activations.mean(axis=2)
         level = permuted((self.bases * mean_activation).mean(axis=2), order)
-        self.bases[moved] = np.maximum(level[..., None] / mean_activation, LEAST)[moved]
+        self.bases[moved] = np.maximum(level[..., None] / mean_activation, LEAST_FACTOR)[moved]
 
     def split(self, rank: int, random: np.random.Generator) -> Self:
         """The same variance from `rank` bases: each basis is divided at random among its copies."""
@@ -107,4 +107,4 @@ class LowRank:
 
 def rescale(factor: Array, up: Array, down: Array) -> None:
     """The multiplicative update, in place. Its square root is what keeps the loss from rising."""
-    np.maximum(factor * np.sqrt(up / down), LEAST, out=factor)
+    np.maximum(factor * np.sqrt(up / down), LEAST_FACTOR, out=factor)

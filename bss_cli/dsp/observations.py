@@ -1,6 +1,6 @@
 """The two sums over frames that every demixing method needs: output power and weighted covariances.
 
-Each frame's outer product x x^H is loaded on its diagonal, by LOADING |x|^2 + NOISE. Both sums see the
+Each frame's outer product x x^H is loaded on its diagonal, by LOADING |x|^2 + SENSOR_NOISE. Both sums see the
 same loaded product, so the updates still minimise one loss, and no covariance is ever singular.
 """
 
@@ -8,15 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Power, Spectrogram, squared_magnitude
+from bss_cli.core.arrays import Array, Matrices, Power, Spectrogram, squared_magnitude
+from bss_cli.core.floors import LEAST_FACTOR, LOADING, NEGLIGIBLE, SENSOR_NOISE
 from bss_cli.dsp import kernels
-from bss_cli.dsp.nmf import LEAST, LowRank
-
-LOADING = 1e-6
-"""Just above single precision's rounding."""
-
-NOISE = 1e-7
-"""Relative to whitened spectra, whose mean power is 1."""
+from bss_cli.dsp.nmf import LowRank
 
 _KEPT_BYTES = 2**29
 _BLOCK_BYTES = 2**24
@@ -38,7 +33,7 @@ class Observations:
         power = np.empty((self.bins, demixing.shape[1], self.frames), np.float32)
         for block, products in self._products():
             np.matmul(packed[block], products, out=power[block])
-        return np.maximum(power, np.float32(1e-20), out=power)
+        return np.maximum(power, np.float32(NEGLIGIBLE), out=power)
 
     def covariances(self, variance: Power) -> Matrices:
         """The mean of x x^H / variance, (bins, sources, channels, channels). `variance` may have one bin."""
@@ -77,7 +72,7 @@ def _packed_products(spectra: Spectrogram) -> Array:
     rows, columns = np.triu_indices(spectra.shape[1], 1)
     cross = spectra[:, rows] * spectra[:, columns].conj()
     diagonal = squared_magnitude(spectra)
-    diagonal += LOADING * diagonal.sum(axis=1, keepdims=True) + NOISE
+    diagonal += LOADING * diagonal.sum(axis=1, keepdims=True) + SENSOR_NOISE
     return np.ascontiguousarray(np.concatenate([diagonal, cross.real, cross.imag], 1, dtype=np.float32))
 
 
@@ -86,7 +81,7 @@ class CompiledObservations(Observations):
 
     def __init__(self, spectra: Spectrogram) -> None:
         super().__init__(spectra)
-        self._described = (kernels.planes(spectra), *spectra.shape, LOADING, NOISE)
+        self._described = (kernels.planes(spectra), *spectra.shape, LOADING, SENSOR_NOISE)
 
     def power(self, demixing: Matrices) -> Power:
         power = np.empty((self.bins, demixing.shape[1], self.frames), np.float32)
@@ -106,7 +101,7 @@ class CompiledObservations(Observations):
 
     def low_rank_covariances(self, demixing: Matrices, model: LowRank) -> Matrices:
         result = np.empty((self.bins, demixing.shape[1], self.channels, self.channels), complex)
-        factors = model.bases, model.activations, model.bases.shape[2], LEAST
+        factors = model.bases, model.activations, model.bases.shape[2], LEAST_FACTOR
         kernels.call("low_rank_covariances", *self._described, *_rows(demixing), *factors, result)
         return result
 

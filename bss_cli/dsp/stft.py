@@ -7,10 +7,10 @@ import msgspec
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bss_cli.arrays import Array, Signals, Spectrogram
-from bss_cli.errors import ConfigError
-from bss_cli.limits import MAX_FFT_SIZE, MIN_FFT_SIZE
-from bss_cli.settings import Settings, about
+from bss_cli.core.arrays import Array, Signals, Spectrogram
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.limits import MAX_FFT_SIZE, MIN_FFT_SIZE
+from bss_cli.core.settings import Settings, about
 
 Window = Literal["hann", "hamming", "tukey"]
 
@@ -66,6 +66,10 @@ class Transform:
 
     def frames(self, samples: int) -> int:
         return (samples - 1 + self.fft_size - self.hop) // self.hop + 1
+
+    def centres(self, samples: int) -> Array:
+        """The sample in the middle of each frame, or the nearest one that the signal has."""
+        return np.clip((np.arange(self.frames(samples)) + 1) * self.hop - self.fft_size // 2, 0, samples - 1)
 
     def analyse(self, signals: Signals) -> Spectrogram:
         """(channels, samples) to (bins, channels, frames). Doubles stay double; the rest is single."""

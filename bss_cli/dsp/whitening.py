@@ -5,10 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from bss_cli.arrays import Matrices, Spectrogram, hermitian
+from bss_cli.core.arrays import Matrices, Spectrogram, hermitian
+from bss_cli.core.floors import LEAST_EIGENVALUE_IN_BIN, LEAST_EIGENVALUE_OVERALL, TINY_SQUARED
 
-_LEAST_IN_BIN = 1e-9
-_LEAST_OVERALL = 1e-13
 _BLOCK = 64
 
 
@@ -25,7 +24,9 @@ class Whitened:
         # Closely spaced microphones differ in the last digits at low frequencies: both products need doubles.
         blocks = [slice(first, first + _BLOCK) for first in range(0, len(mixture), _BLOCK)]
         values, vectors = np.linalg.eigh(np.concatenate([covariance(mixture[block]) for block in blocks]))
-        least = np.maximum(_LEAST_IN_BIN * values[:, -1:], _LEAST_OVERALL * values.mean() + 1e-60)
+        least = np.maximum(
+            LEAST_EIGENVALUE_IN_BIN * values[:, -1:], LEAST_EIGENVALUE_OVERALL * values.mean() + TINY_SQUARED
+        )
         scale, vectors = np.sqrt(np.maximum(values, least))[:, None, ::-1], vectors[..., ::-1]
         forward = np.ascontiguousarray(hermitian(vectors / scale))
         spectra = np.empty(mixture.shape, np.complex64)
@@ -43,5 +44,5 @@ def covariance(spectra: Spectrogram) -> Matrices:
 def matrix_power(matrices: Matrices, exponent: float) -> Matrices:
     """A power of Hermitian matrices. Eigenvalues are floored, so the result is positive definite."""
     values, vectors = np.linalg.eigh(matrices)
-    values = np.maximum(values, 1e-14 * values[..., -1:] + 1e-60)
+    values = np.maximum(values, 1e-14 * values[..., -1:] + TINY_SQUARED)
     return (vectors * values[..., None, :] ** exponent) @ hermitian(vectors)

@@ -9,12 +9,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from bss_cli.arrays import Array, Signals, floored, squared_magnitude
-from bss_cli.audio import Recording
-from bss_cli.pipeline.checks import check_finite
-
-Span: TypeAlias = tuple[int, int]
-"""The samples from a start up to a stop."""
+from bss_cli.core.arrays import Array, Signals, floored, squared_magnitude
+from bss_cli.core.recording import Recording, check_finite
+from bss_cli.pipeline.pieces import Span
 
 Reader: TypeAlias = Callable[[int, int], Signals]
 """Gives the signals of a span."""
@@ -70,7 +67,7 @@ def latest_with_everyone(anchor: Signals, piece: Signals, length: int) -> int | 
 
 
 def spliced(read: Reader, anchor: list[Span], piece: Span, rate: int) -> Signals:
-    """The anchor's excerpts, faded so that no cut clicks, then a gap for their echoes, then the piece."""
+    """The anchor's excerpts, faded against clicks, then a gap for their reverberation, then the piece."""
     ramp = rising(int(_FADE_SECONDS * rate))
     parts = []
     for span in anchor:

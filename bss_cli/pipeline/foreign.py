@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from bss_cli.arrays import Array, Matrices, Signals, Spectrogram, hermitian, squared_magnitude
 from bss_cli.config.schema import Config
+from bss_cli.core.arrays import Array, Matrices, Signals, Spectrogram, hermitian, squared_magnitude
+from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import TINY
+from bss_cli.core.limits import MAX_FFT_SIZE, MAX_SOURCES, MIN_FFT_SIZE
+from bss_cli.core.memory import check_memory
+from bss_cli.core.mixture import level
+from bss_cli.core.recording import check_finite
 from bss_cli.dsp.stft import Stft, Transform
-from bss_cli.errors import ConfigError, InputError
-from bss_cli.estimate import Estimate
-from bss_cli.limits import MAX_FFT_SIZE, MAX_SOURCES, MIN_FFT_SIZE
-from bss_cli.pipeline.checks import check_finite
+from bss_cli.metrics.lag import find_lags
 from bss_cli.pipeline.framing import Framing
-from bss_cli.pipeline.plan import check_memory, resolve_stft
+from bss_cli.pipeline.plan import resolve_stft
 from bss_cli.pipeline.realign import Unaligned, aligning_config
-from bss_cli.pipeline.recording import level
-from bss_cli.scoring.lag import find_lags
 
 FRAME_SECONDS = 0.256
 """Audio does not tell what frames it was separated in. These are the longest that are common."""
@@ -133,7 +135,7 @@ def _mixing(outputs: Spectrogram, mixture: Spectrogram) -> Matrices:
     """Each output's gain at each microphone, (bins, sources, channels), by least squares."""
     precise = outputs.astype(complex)
     gram, cross = precise.conj() @ precise.mT, (mixture @ hermitian(precise)).mT
-    gram += (1e-9 * np.linalg.trace(gram).real + 1e-30)[:, None, None] * np.eye(gram.shape[1])
+    gram += (1e-9 * np.linalg.trace(gram).real + TINY)[:, None, None] * np.eye(gram.shape[1])
     mixing = np.linalg.solve(gram, cross)
     if np.vdot(mixing, cross).real <= _LEAST_EXPLAINED * squared_magnitude(mixture).sum(dtype=float):
         raise InputError(

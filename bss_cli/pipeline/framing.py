@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Signals, Spectrogram, squared_magnitude
+from bss_cli.core.arrays import Array, Matrices, Signals, Spectrogram, squared_magnitude
+from bss_cli.core.errors import InputError
 from bss_cli.dsp.stft import Stft, Transform
-from bss_cli.errors import InputError
 
 EMPTY_BIN = 1e-6
 SILENT_FRAME = 1e-9
@@ -57,6 +57,10 @@ class Framing:
 
     def analyse(self, signals: Signals) -> Spectrogram:
         return self.select(self.transform.analyse(signals))
+
+    def active_frames(self, activity: Array) -> Array:
+        """From (sources, samples) to (sources, frames): whether each is active in the middle of a frame."""
+        return activity[:, self.transform.centres(self.samples)[self.frames]]
 
     def fill(self, separated: Spectrogram, whole: Spectrogram) -> Spectrogram:
         """The `separated` part over all bins and frames. The sources share the rest of `whole` equally."""

@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 
 from bss_cli.aligners import Aligner
-from bss_cli.arrays import Order, Spectrogram, permuted, unchanged
-from bss_cli.dsp.assignment import best_order
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Permutation, Spectrogram, permuted, unchanged
+from bss_cli.core.estimate import Estimate
+from bss_cli.dsp.assignment import best_permutation
 from bss_cli.separators import Algorithm, Problem, Separator
 
 Progress = Callable[[int, int], None]
@@ -43,7 +43,7 @@ class Loop:
         self.alignments: list[AlignmentRecord] = []
         self.order = unchanged(*problem.shape[:2])
         """All alignments so far, as one."""
-        self.pending: Order | None = None
+        self.pending: Permutation | None = None
         """Alignments that the separator has not followed yet. After the last step it never has to."""
         self._estimate: Estimate | None = None
         self.separator = self._begin(None)
@@ -108,7 +108,7 @@ class Loop:
 
 def align_once(
     aligner: Aligner, estimate: Estimate, references: Spectrogram | None, iteration: int = 0
-) -> tuple[Order, AlignmentRecord]:
+) -> tuple[Permutation, AlignmentRecord]:
     """The aligner's order, with the sources numbered so that the most energy stays where it is."""
     bins, sources, _ = estimate.power.shape
     if sources == 1:
@@ -119,7 +119,7 @@ def align_once(
     np.add.at(
         stays, (alignment.order, np.arange(sources)), permuted(estimate.power.sum(axis=2), alignment.order)
     )
-    order = alignment.order[:, best_order(stays)]
+    order = alignment.order[:, best_permutation(stays)]
     moved = int((order != np.arange(sources)).any(axis=1).sum())
     return order, AlignmentRecord(aligner.name, iteration, moved, alignment.changes, perf_counter() - began)
 

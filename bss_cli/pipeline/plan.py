@@ -1,20 +1,17 @@
 """Every choice that a config leaves to the recording, made before anything is computed."""
 
 import math
-import os
-from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 
 from msgspec.structs import replace
 
 from bss_cli.aligners import Aligner, Schedule
+from bss_cli.config.build import chosen_algorithm
 from bss_cli.config.defaults import case, frame_seconds
-from bss_cli.config.load import chosen_algorithm
 from bss_cli.config.schema import Config
+from bss_cli.core.errors import InputError
+from bss_cli.core.limits import MAX_CHANNELS, MAX_FFT_SIZE, MAX_SOURCES, MIN_FFT_SIZE
 from bss_cli.dsp.stft import Stft
-from bss_cli.errors import InputError
-from bss_cli.limits import MAX_CHANNELS, MAX_FFT_SIZE, MAX_SOURCES, MIN_FFT_SIZE
 from bss_cli.separators import Algorithm
 
 SHORTEST_FRAME_SECONDS = 0.016
@@ -32,9 +29,27 @@ class Plan:
     warnings: list[str]
 
 
+def check_channel_count(channels: int, config: Config) -> None:
+    """What can be refused from a file's header alone."""
+    if channels < 2:
+        raise InputError(
+            "The recording is mono, so there is no spatial information. Separation needs two or more "
+            "microphones at different places. If each has a file of its own, give them all with --join."
+        )
+    if channels > MAX_CHANNELS:
+        raise InputError(
+            f"There are {channels} channels, and the limit is {MAX_CHANNELS}. Keep fewer of them."
+        )
+    if config.reference_microphone > channels:
+        raise InputError(
+            f"The reference microphone is {config.reference_microphone}, but there are only {channels} "
+            f"channels. Choose one from 1 to {channels}."
+        )
+
+
 def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
     """`config` with nothing left open, for a recording with so many usable `channels`."""
-    sources = config.sources or channels
+    sources = config.count or channels
     if channels > MAX_CHANNELS:
         raise InputError(f"It has {channels} channels, and bss takes at most {MAX_CHANNELS}. Keep fewer.")
     if sources > MAX_SOURCES:
@@ -80,25 +95,12 @@ def resolve_stft(
 
 def memory_needed(config: Config, channels: int, samples: int) -> int:
     """An upper estimate of the peak, in bytes, for a resolved `config`."""
-    transform, sources = config.stft.transform(), config.sources or channels
+    transform, sources = config.stft.transform(), config.count or channels
     bins = transform.fft_size // 2 + 1
     points = bins * transform.frames(samples) * (32 * channels + 56 * sources)
     matrices = bins * max(sources, channels) * channels**2 * 16 * (2 if _demixes(config) else 10)
     audio = 4 * samples * (2 * channels + sources * (2 * channels if config.output.images else 2))
     return points + matrices + audio
-
-
-def check_memory(needed: int) -> None:
-    available = (
-        os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") if hasattr(os, "sysconf") else math.inf
-    )
-    with suppress(OSError, ValueError):
-        available = min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    if needed > available:
-        raise InputError(
-            f"This would take about {needed / 2**30:.1f} GiB of memory, and the machine has "
-            f"{available / 2**30:.1f}. Use a larger stft.hop, a smaller --fft-size, or fewer channels."
-        )
 
 
 def _demixes(config: Config) -> bool:

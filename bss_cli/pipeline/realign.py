@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from bss_cli.aligners.bounds import true_order
-from bss_cli.arrays import Array, Order, Signals, Spectrogram, permuted, unchanged
+from bss_cli.aligners.oracle import true_order
 from bss_cli.config.schema import Config
-from bss_cli.dsp.assignment import best_order
-from bss_cli.errors import InputError
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Array, Permutation, Signals, Spectrogram, permuted, unchanged
+from bss_cli.core.errors import InputError
+from bss_cli.core.estimate import Estimate
+from bss_cli.dsp.assignment import best_permutation
 from bss_cli.pipeline.framing import Framing
 from bss_cli.pipeline.loop import align_once
-from bss_cli.pipeline.run import Separation, heard_at
+from bss_cli.pipeline.run import heard_at
+from bss_cli.pipeline.separation import Separation
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Unaligned:
 @dataclass(frozen=True)
 class Realigned:
     separation: Separation
-    order: Order
+    order: Permutation
     """Over all bins. Those that hold nothing keep theirs."""
     correct: tuple[Array, Array] | None
     """Whether each bin of the estimate had the true order before, and has it after. It needs references."""
@@ -88,10 +89,11 @@ def realign(unaligned: Unaligned, references: Signals | None = None) -> Realigne
         images=images,
         config=config,
         reference=microphone,
+        heard_at=(microphone,) * sources,
         warnings=warnings,
         losses=[],
         alignments=records,
-        order=order,
+        permutation=order,
         estimate=estimate,
         seconds=perf_counter() - began,
     )
@@ -101,7 +103,7 @@ def realign(unaligned: Unaligned, references: Signals | None = None) -> Realigne
     return Realigned(separation, whole, (correct_bins(before, true), correct_bins(order, true)))
 
 
-def correct_bins(order: Order, true: Order) -> Array:
+def correct_bins(order: Permutation, true: Permutation) -> Array:
     """Where `order` is `true`, once the sources are numbered so that the two agree most."""
-    numbering = best_order((order[:, :, None] == true[:, None]).sum(axis=0))
+    numbering = best_permutation((order[:, :, None] == true[:, None]).sum(axis=0))
     return (order == true[:, numbering]).all(axis=1)

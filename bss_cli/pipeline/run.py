@@ -1,64 +1,28 @@
-"""The whole separation of one recording."""
+"""The way of one piece: preprocess, STFT, separate and align in turn, synthesise, postprocess."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from functools import partial
 from time import perf_counter
 
 import numpy as np
 
-from bss_cli.aligners.confidence import DOUBTFUL, bin_confidence, overall_confidence
-from bss_cli.arrays import Array, Order, Signals, Spectrogram
 from bss_cli.config.schema import Config
-from bss_cli.dsp.filters import apply_filters, time_filters
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Array, Signals, Spectrogram
+from bss_cli.core.memory import check_memory
+from bss_cli.core.mixture import Mixture
+from bss_cli.core.outputs import Outputs
+from bss_cli.pipeline.branches import finished_branches
+from bss_cli.pipeline.ensemble import averaged
 from bss_cli.pipeline.framing import Framing
-from bss_cli.pipeline.loop import AlignmentRecord, Loop, Progress, timetables
-from bss_cli.pipeline.plan import Plan, check_memory, memory_needed, resolve
-from bss_cli.pipeline.recording import Recording
+from bss_cli.pipeline.loop import Loop, Progress, timetables
+from bss_cli.pipeline.plan import Plan, memory_needed, resolve
+from bss_cli.pipeline.separation import Separation
+from bss_cli.pipeline.synthesis import Synthesis
 from bss_cli.separators import Problem
-from bss_cli.separators.demixer import Demixer
-
-
-@dataclass(frozen=True)
-class Separation:
-    sources: Signals
-    images: Signals | None
-    """(sources, channels, samples), if `output.images` asks for them."""
-    config: Config
-    """With every choice made."""
-    reference: int
-    """The index of the microphone at which the sources are heard."""
-    warnings: list[str]
-    losses: list[float]
-    alignments: list[AlignmentRecord]
-    order: Order
-    estimate: Estimate
-    """The final one, at an arbitrary level. It, `order` and `bin_confidence` cover the same bins."""
-    seconds: float
-    """What this separation took, or would have taken alone."""
-    filters: Array | None = None
-    """(sources, channels, taps), when the outputs were made with them. See dsp/filters.py."""
-    origin: tuple[Recording, Framing] | None = None
-    """What `estimate` was made from, for a saved state."""
-
-    @cached_property
-    def bin_confidence(self) -> Array:
-        return bin_confidence(self.estimate)
-
-    @property
-    def confidence(self) -> float | None:
-        """From 0 to 1. With one source there is no order to doubt."""
-        return overall_confidence(self.estimate, self.bin_confidence) if len(self.sources) > 1 else None
-
-    @property
-    def doubtful(self) -> bool:
-        return self.confidence is not None and self.confidence < DOUBTFUL
 
 
 def run(
-    mixture: Signals,
-    rate: int,
+    mixture: Mixture,
     config: Config,
     *,
     references: Signals | None = None,
@@ -66,12 +30,11 @@ def run(
     trace: bool = False,
 ) -> Separation:
     """Separates `mixture`. `references` (sources, channels or 1, samples) reach only the oracle."""
-    return run_shared(mixture, rate, [config], references=references, progress=progress, trace=trace)[0]
+    return run_shared(mixture, [config], references=references, progress=progress, trace=trace)[0]
 
 
 def run_shared(
-    mixture: Signals,
-    rate: int,
+    given: Mixture,
     configs: Sequence[Config],
     *,
     references: Signals | None = None,
@@ -80,33 +43,24 @@ def run_shared(
 ) -> list[Separation]:
     """`run` for configs that differ only in their aligners. The iterations that they share run once."""
     began = perf_counter()
-    recording = Recording.of(mixture, rate, configs[0].reference_microphone - 1)
-    channels, samples = recording.signals.shape
-    plans = [resolve(config, channels, samples, rate) for config in configs]
-    shared = plans[0]
-    check_memory(memory_needed(shared.config, channels, samples))
+    mixture = given
+    for stage in configs[0].preprocessors:
+        mixture = stage.process(mixture)
+    plans = [resolve(config, len(mixture.signals), mixture.samples, mixture.rate) for config in configs]
+    config = plans[0].config
+    check_memory(memory_needed(config, *mixture.signals.shape))
 
-    spectra = shared.config.stft.transform().analyse(recording.signals)
-    framing = Framing.of(spectra, shared.config.stft, rate, samples)
-    reference = recording.usable.index(recording.reference)
-    problem = Problem(framing.select(spectra), framing.frequencies, rate, shared.sources, reference)
+    trunk, framing, spectra = _begin(mixture, plans[0], trace=trace)
     truth = None
-    if references is not None and any(
-        aligner.needs_references for each in configs for aligner in each.aligner
-    ):
-        truth = framing.analyse(heard_at(references, recording.reference, samples) / recording.gain)
+    if references is not None and any(each.needs_references for each in configs):
+        truth = heard_at(references, mixture.channels[mixture.reference], mixture.samples) / mixture.gain
+    shared_seconds = perf_counter() - began
 
-    trunk = Loop(problem, shared.algorithm, shared.config.seed, trace=trace)
-    tables = timetables(trunk, [plan.config.aligner for plan in plans])
-    branches = sorted((min(table, default=trunk.end), index) for index, table in enumerate(tables))
     results = {}
-    for first_alignment, index in branches:
-        trunk.advance(first_alignment, progress)
-        branched = perf_counter()
-        loop = trunk if index == branches[-1][1] else trunk.fork()
-        loop.finish(tables[index], truth, progress)
-        results[index] = _Renderer(loop, plans[index], recording, framing, spectra).separation(began)
-        began += perf_counter() - branched
+    chains = [plan.config.aligner for plan in plans]
+    for index, loop, seconds in finished_branches(trunk, chains, _analysed(truth, framing), progress):
+        synthesis = Synthesis(loop, plans[index].config, mixture, framing, spectra)
+        results[index] = _finish(synthesis, plans[index], truth, given.channels, shared_seconds + seconds)
     return [results[index] for index in range(len(plans))]
 
 
@@ -116,59 +70,74 @@ def heard_at(references: Signals, microphone: int, samples: int) -> Signals:
     return np.pad(heard, ((0, 0), (0, samples - heard.shape[1]))).astype(np.float32, copy=False)
 
 
-@dataclass(frozen=True)
-class _Renderer:
-    """Turns a finished loop into audio."""
+def _begin(mixture: Mixture, plan: Plan, *, trace: bool = False) -> tuple[Loop, Framing, Spectrogram]:
+    """The loop before its first iteration, and the mixture's whole spectrogram."""
+    stft = plan.config.stft
+    spectra = stft.transform().analyse(mixture.signals)
+    framing = Framing.of(spectra, stft, mixture.rate, mixture.samples)
+    activity = None if mixture.activity is None else framing.active_frames(mixture.activity)
+    selected = framing.select(spectra)
+    problem = Problem(selected, framing.frequencies, mixture.rate, plan.sources, mixture.reference, activity)
+    return Loop(problem, plan.algorithm, plan.config.seed, trace=trace), framing, spectra
 
-    loop: Loop
-    plan: Plan
-    recording: Recording
-    framing: Framing
-    spectra: Spectrogram
 
-    def separation(self, began: float) -> Separation:
-        config, loop, recording = self.plan.config, self.loop, self.recording
-        microphones, chosen = self._microphones()
-        filters = None
-        if config.synthesis != "stft":
-            filters = np.stack([self._filters(microphone) for microphone in microphones])[chosen]
-            filters = np.eye(len(recording.blend), dtype=np.float32)[:, recording.usable] @ filters
-        return Separation(
-            sources=np.stack(list(self._audio(microphones)))[chosen] * np.float32(recording.gain),
-            images=recording.images(self._audio) if config.output.images else None,
-            config=config,
-            reference=recording.reference,
-            warnings=recording.warnings + self.plan.warnings,
-            losses=loop.losses,
-            alignments=loop.alignments,
-            order=loop.order,
-            estimate=loop.estimate(),
-            seconds=perf_counter() - began,
-            filters=filters,
-            origin=(recording, self.framing),
-        )
+def _analysed(truth: Signals | None, framing: Framing) -> Spectrogram | None:
+    return None if truth is None else framing.analyse(truth)
 
-    def _microphones(self) -> tuple[list[int], tuple[Array | int, Array]]:
-        """Where the outputs are heard, and the index that picks them from (those microphones, sources)."""
-        sources = np.arange(self.plan.sources)
-        if self.plan.config.scale == "minimal-distortion":
-            return list(range(self.plan.sources)), (sources, sources)
-        return [self.loop.problem.reference], (0, sources)
 
-    def _audio(self, microphones: Iterable[int]) -> Iterator[Signals]:
-        loop, microphones = self.loop, list(microphones)
-        if self.plan.config.synthesis != "stft":
-            return (apply_filters(self._filters(each), self.recording.signals) for each in microphones)
-        images: Iterable[Spectrogram] = [loop.estimate().spectra]
-        if microphones != [loop.problem.reference]:
-            images = map(loop.in_order, loop.separator.images(microphones))
-        pairs = zip(images, microphones, strict=True)
-        return (self.framing.synthesise(image, self.spectra[:, microphone]) for image, microphone in pairs)
+def _member(mixture: Mixture, config: Config, *, truth: Signals | None, everywhere: bool) -> Outputs:
+    """The outputs of one member of an ensemble."""
+    plan = resolve(config, len(mixture.signals), mixture.samples, mixture.rate)
+    loop, framing, spectra = _begin(mixture, plan)
+    loop.finish(timetables(loop, [plan.config.aligner])[0], _analysed(truth, framing), None)
+    return Synthesis(loop, plan.config, mixture, framing, spectra).outputs(everywhere=everywhere)
 
-    def _filters(self, microphone: int) -> Array:
-        assert isinstance(self.loop.separator, Demixer)
-        responses = self.framing.fill_responses(
-            self.loop.in_order(self.loop.separator.responses(microphone)), microphone
-        )
-        smoothed = self.plan.config.synthesis == "smoothed-filters"
-        return time_filters(responses, self.framing.transform, smoothed=smoothed)
+
+def _finish(
+    synthesis: Synthesis, plan: Plan, truth: Signals | None, channels: Sequence[int], seconds: float
+) -> Separation:
+    """Synthesises and postprocesses, and returns to the level and the `channels` of the input."""
+    began = perf_counter()
+    config, loop, mixture = plan.config, synthesis.loop, synthesis.mixture
+    stages = [*config.postprocessors, *(stage for member in config.ensemble for stage in member.postprocess)]
+    everywhere = config.output.images or any(stage.needs_images for stage in stages)
+    outputs = synthesis.outputs(everywhere=everywhere)
+    if config.ensemble:
+        outputs = averaged(outputs, config, partial(_member, truth=truth, everywhere=everywhere))
+    for stage in config.postprocessors:
+        outputs = stage.process(outputs)
+    filters = None
+    if config.synthesis != "stft":
+        filters = np.equal.outer(channels, mixture.channels).astype(np.float32) @ synthesis.filters()
+    return Separation(
+        sources=outputs.sources * np.float32(mixture.gain),
+        images=_at_all_channels(outputs.images, mixture) if config.output.images else None,
+        noise=_noise(outputs, images=config.output.images),
+        config=config,
+        reference=mixture.channels[mixture.reference],
+        heard_at=tuple(mixture.channels[microphone] for microphone in outputs.heard_at),
+        warnings=[*mixture.warnings, *plan.warnings, *outputs.warnings],
+        notes=list(outputs.notes),
+        losses=loop.losses,
+        alignments=loop.alignments,
+        permutation=loop.order,
+        estimate=loop.estimate(),
+        seconds=seconds + perf_counter() - began,
+        filters=filters,
+        origin=(mixture, synthesis.framing),
+    )
+
+
+def _noise(outputs: Outputs, *, images: bool) -> Signals | None:
+    mixture = outputs.mixture
+    if outputs.noise is None:
+        return None
+    if images:
+        return _at_all_channels(outputs.noise, mixture)
+    return outputs.noise[[outputs.microphones.index(mixture.reference)]] * np.float32(mixture.gain)
+
+
+def _at_all_channels(signals: Array, mixture: Mixture) -> Array:
+    """From (..., usable channels, samples) to the input's channels and level."""
+    whole = signals if len(mixture.blend) == len(mixture.signals) else mixture.blend @ signals
+    return whole * np.float32(mixture.gain)

@@ -1,1 +1,1 @@
-"""What a run tells about its results: CSV tables and HTML pages."""
+"""HTML pages and plots."""

@@ -13,9 +13,10 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from bss_cli.aligners.music import music_spectra
-from bss_cli.arrays import Array, Signals, squared_magnitude
+from bss_cli.core.arrays import Array, Signals, squared_magnitude
+from bss_cli.core.floors import NEGLIGIBLE
 from bss_cli.dsp.stft import Transform
-from bss_cli.pipeline.run import Separation
+from bss_cli.pipeline.separation import Separation
 
 _MOST_COLUMNS, _MOST_ROWS = 1200, 300
 _FRAME_SECONDS = 0.032
@@ -65,17 +66,17 @@ def spectrograms(signals: Signals, rate: int) -> list[Chart]:
     size = max(16, 2 * round(_FRAME_SECONDS * rate / 2))
     transform = Transform(size, size // 4 if signals.shape[1] < _MOST_COLUMNS * size else size // 2)
     powers = [_shrunk(squared_magnitude(transform.analyse(signal[None])[:, 0])) for signal in signals]
-    decibels = 10 * np.log10(np.array(powers) + 1e-20)
+    decibels = 10 * np.log10(np.array(powers) + NEGLIGIBLE)
     levels = (decibels - np.percentile(decibels, 99.95)) / _RANGE_DB + 1
     time, frequency = Axis("Time (s)", 0, signals.shape[1] / rate), Axis("kHz", 0, rate / 2000)
     return [Chart("", time, frequency, _heat(level)) for level in levels]
 
 
 def permutation(separation: Separation) -> Chart:
-    sources = separation.order.shape[1]
+    sources = separation.permutation.shape[1]
     palette = np.array([list(bytes.fromhex(colour(source)[1:])) for source in range(sources)], np.uint8)
     outputs = Axis("Source", sources + 0.5, 0.5, whole=True)
-    return Chart("", _frequencies(separation), outputs, _picture(palette[separation.order.T]))
+    return Chart("", _frequencies(separation), outputs, _picture(palette[separation.permutation.T]))
 
 
 def confidence(separation: Separation) -> Chart:

@@ -9,8 +9,9 @@ from urllib.parse import quote
 
 import jinja2
 
-from bss_cli import __version__
-from bss_cli.reports.tables import SCORES, Row, mean, number, write_whole
+from bss_cli.core.rows import SCORES, Row, mean, number
+from bss_cli.core.version import VERSION
+from bss_cli.io.tables import write_whole
 
 PAGE = "report.html"
 _MEASURES = {
@@ -52,7 +53,7 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.globals.update(version=__version__, score_titles={name: _MEASURES[name] for name in SCORES})
+    templates.globals.update(version=VERSION, score_titles={name: _MEASURES[name] for name in SCORES})
     templates.filters.update(
         rounded=lambda value: "" if (amount := number(value)) is None else f"{amount:.2f}",
         link=lambda path: quote(os.fsencode(path)),

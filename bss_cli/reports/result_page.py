@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from bss_cli.arrays import Signals
-from bss_cli.audio import Recording
-from bss_cli.pipeline.run import Separation
+from bss_cli.core.arrays import Signals
+from bss_cli.core.recording import Recording
+from bss_cli.core.rows import Row
+from bss_cli.pipeline.separation import Separation
 from bss_cli.reports import charts
 from bss_cli.reports.pages import write_page
-from bss_cli.reports.tables import Row
 
 _MOST_SECONDS = 60
 _PEAK = 0.9

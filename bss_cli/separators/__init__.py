@@ -8,12 +8,12 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Order, Spectrogram, squared_magnitude
+from bss_cli.core.arrays import Array, Matrices, Permutation, Spectrogram, squared_magnitude
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.limits import MAX_ITERATIONS
+from bss_cli.core.settings import Method, about
 from bss_cli.dsp.observations import Observations, observe
 from bss_cli.dsp.whitening import Whitened
-from bss_cli.estimate import Estimate
-from bss_cli.limits import MAX_ITERATIONS
-from bss_cli.settings import Method, about
 
 Iterations = Annotated[int, about("Iterations to run.", ge=0, le=MAX_ITERATIONS)]
 Bases = Annotated[int, about("NMF bases for each source.", ge=1, le=256)]
@@ -29,6 +29,8 @@ class Problem:
     rate: int
     sources: int
     reference: int = 0
+    activity: Array | None = None
+    """Boolean, (sources, frames): who speaks when, if that is known."""
 
     @property
     def channels(self) -> int:
@@ -63,7 +65,7 @@ class Separator(ABC):
         """What the algorithm minimises, for each bin and frame."""
 
     @abstractmethod
-    def permute(self, order: Order) -> None:
+    def permute(self, order: Permutation) -> None:
         """Reorders the sources in each bin, and refits whatever described the old order."""
 
     @abstractmethod

@@ -4,12 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
-from bss_cli.arrays import Power
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Power
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import about
 from bss_cli.separators import Iterations, Problem, Separator
 from bss_cli.separators.contrasts import Contrast, Density
 from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update
-from bss_cli.settings import about
 
 
 class AuxIva(Demixing, frozen=True):

@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Order, Power, Spectrogram, permuted
-from bss_cli.estimate import Estimate
+from bss_cli.core.arrays import Array, Matrices, Permutation, Power, Spectrogram, permuted
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import LEAST_MASK
+from bss_cli.core.settings import about
 from bss_cli.separators import Algorithm, Iterations, Problem, Separator
 from bss_cli.separators.wiener import principal_directions, random_shares, shares, unit_mean_diagonal
-from bss_cli.settings import about
 
 
 class Cacgmm(Algorithm, frozen=True):
@@ -57,12 +58,12 @@ class CacgmmSeparator(Separator):
         joint *= priors
         self.evidence = joint.sum(axis=1, keepdims=True)
         joint /= self.evidence
-        self.masks = np.maximum(joint, np.float32(1e-10), out=joint)
+        self.masks = np.maximum(joint, np.float32(LEAST_MASK), out=joint)
 
     def loss(self) -> float:
         return float((self.problem.channels * np.log(self.nearest) - np.log(self.evidence)).mean(dtype=float))
 
-    def permute(self, order: Order) -> None:
+    def permute(self, order: Permutation) -> None:
         self.masks, self.shapes, self.distance = (
             permuted(values, order) for values in (self.masks, self.shapes, self.distance)
         )

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from bss_cli.arrays import Order, Power
+from bss_cli.core.arrays import Permutation, Power
 from bss_cli.separators.demixer import mean_over_points
 
 Density = Literal["laplace", "gauss"]
@@ -23,5 +23,5 @@ class Contrast:
     def loss(self, power: Power) -> float:
         return mean_over_points(2 * np.sqrt(power) if self.density == "laplace" else np.log(power))
 
-    def permute(self, order: Order, power: Power) -> None:
+    def permute(self, order: Permutation, power: Power) -> None:
         """There is nothing to refit."""

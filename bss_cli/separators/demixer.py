@@ -5,11 +5,20 @@ from typing import Annotated, Literal, Protocol
 
 import numpy as np
 
-from bss_cli.arrays import Matrices, Order, Power, Spectrogram, normalised, permuted, squared_magnitude
+from bss_cli.core.arrays import (
+    Matrices,
+    Permutation,
+    Power,
+    Spectrogram,
+    normalised,
+    permuted,
+    squared_magnitude,
+)
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import LOADING
+from bss_cli.core.settings import about
 from bss_cli.dsp.demixing import UpdateRule, update_demixing, with_background
-from bss_cli.estimate import Estimate
 from bss_cli.separators import Algorithm, Problem, Separator
-from bss_cli.settings import about
 
 Update = Annotated[UpdateRule, about("The demixing update: a row at a time, a pair at a time, or rank-1.")]
 Initial = Annotated[
@@ -39,7 +48,7 @@ def demixing_from(problem: Problem, previous: Estimate) -> Matrices:
     assert previous.steering is not None
     steering = normalised(problem.whitened.forward @ previous.steering.mT, axis=1)
     # Two sources may share a direction in some bin. The small term keeps their rows independent.
-    steering += 1e-6 * np.eye(*steering.shape[1:])
+    steering += LOADING * np.eye(*steering.shape[1:])
     rows = np.linalg.inv(steering) if problem.sources == problem.channels else np.linalg.pinv(steering)
     return with_background(normalised(rows))
 
@@ -64,7 +73,7 @@ class Demixer(Separator):
         """The likelihood's term that keeps the outputs from collapsing: -2 log|det W|, for each bin."""
         return -float(np.log(np.linalg.svdvals(self.rows) ** 2).sum(axis=1).mean())
 
-    def permute(self, order: Order) -> None:
+    def permute(self, order: Permutation) -> None:
         self.demixing[:, : self.problem.sources] = permuted(self.rows, order)
 
     def steering(self) -> Matrices:
@@ -102,7 +111,7 @@ class SourceModel(Protocol):
     def loss(self, power: Power) -> float:
         """The outputs' negative log-likelihood, summed over sources and averaged over bins and frames."""
 
-    def permute(self, order: Order, power: Power) -> None:
+    def permute(self, order: Permutation, power: Power) -> None:
         """Follows a change of order. `power` is in the new one."""
 
 
@@ -123,7 +132,7 @@ class AuxiliaryDemixer(Demixer):
     def loss(self) -> float:
         return self.model.loss(self.power()) + self.volume_loss()
 
-    def permute(self, order: Order) -> None:
+    def permute(self, order: Permutation) -> None:
         super().permute(order)
         self.model.permute(order, self.power())
 

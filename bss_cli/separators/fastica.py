@@ -4,12 +4,12 @@ from typing import Annotated
 
 import numpy as np
 
-from bss_cli.arrays import Matrices
+from bss_cli.core.arrays import Matrices
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import about
 from bss_cli.dsp.demixing import with_background
-from bss_cli.estimate import Estimate
 from bss_cli.separators import Iterations, Problem, Separator
 from bss_cli.separators.demixer import Demixer, Demixing, mean_over_points
-from bss_cli.settings import about
 
 
 class FastIca(Demixing, frozen=True):

@@ -5,15 +5,24 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Order, Power, Spectrogram, hermitian, normalised, permuted
-from bss_cli.dsp.assignment import best_order
+from bss_cli.core.arrays import (
+    Array,
+    Matrices,
+    Permutation,
+    Power,
+    Spectrogram,
+    hermitian,
+    normalised,
+    permuted,
+)
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import about
+from bss_cli.dsp.assignment import best_permutation
 from bss_cli.dsp.demixing import update_demixing
 from bss_cli.dsp.nmf import LowRank
-from bss_cli.estimate import Estimate
 from bss_cli.separators import Algorithm, Bases, Problem, Separator
 from bss_cli.separators.demixer import Update, demixing_from, mean_over_points
 from bss_cli.separators.wiener import principal_directions, shares
-from bss_cli.settings import about
 
 REFIT_STEPS = 10
 LEAK = 1e-2
@@ -81,10 +90,10 @@ class FastMnmfSeparator(Separator):
         fit = mean_over_points(self._power() / variance + np.log(variance))
         return fit - 2 * float(np.linalg.slogdet(self.diagonaliser)[1].mean())
 
-    def permute(self, order: Order) -> None:
+    def permute(self, order: Permutation) -> None:
         # All bins share the gains, so a bin changes its order by moving the diagonaliser's rows instead.
         owners = normalised(self.gains / self.gains.sum(axis=1, keepdims=True), axis=0)
-        self.diagonaliser = permuted(self.diagonaliser, best_order(owners.T @ owners[order]))
+        self.diagonaliser = permuted(self.diagonaliser, best_permutation(owners.T @ owners[order]))
         self.factors.reorder(order)
         self.factors.fit(self._power(), REFIT_STEPS)
 

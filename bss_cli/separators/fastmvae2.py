@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from bss_cli.arrays import Matrices, Power, floored, squared_magnitude
+from bss_cli.core.arrays import Matrices, Power, floored, squared_magnitude
+from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.demixing import update_demixing
-from bss_cli.estimate import Estimate
-from bss_cli.neural.chimera import Chimera
-from bss_cli.neural.weights import WeightsFile, load_weights
+from bss_cli.nn.chimera import Chimera
+from bss_cli.nn.weights import WeightsFile, load_weights
 from bss_cli.separators import Iterations, Problem, Separator
 from bss_cli.separators.demixer import Demixer, Demixing, Update, mean_over_points
 

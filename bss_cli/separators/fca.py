@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bss_cli.arrays import Order, permuted
+from bss_cli.core.arrays import Permutation, permuted
+from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.nmf import rescale
-from bss_cli.estimate import Estimate
 from bss_cli.separators import Algorithm, Iterations, Problem, Separator
 from bss_cli.separators.wiener import WienerSeparator, model_from_shares, random_shares, shares
 
@@ -29,5 +29,5 @@ class FcaSeparator(WienerSeparator):
         rescale(self.variance, *self.model.terms(self.spatial, self.variance))
         self.update_spatial()
 
-    def permute(self, order: Order) -> None:
+    def permute(self, order: Permutation) -> None:
         self.spatial, self.variance = permuted(self.spatial, order), permuted(self.variance, order)

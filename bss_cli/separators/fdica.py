@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bss_cli.estimate import Estimate
+from bss_cli.core.estimate import Estimate
 from bss_cli.separators import Iterations, Problem, Separator
 from bss_cli.separators.contrasts import Contrast
 from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
-from bss_cli.arrays import Matrices, Order, Power, normalised
+from bss_cli.core.arrays import Matrices, Permutation, Power, normalised
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import about
 from bss_cli.dsp.demixing import update_overcomplete
 from bss_cli.dsp.nmf import LowRank
-from bss_cli.errors import ConfigError
-from bss_cli.estimate import Estimate
 from bss_cli.separators import Bases, Problem, Separator
 from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update, mean_over_points
-from bss_cli.settings import about
 
 REFIT_STEPS = 10
 
@@ -66,7 +66,7 @@ class LowRankModel:
         variance = self.factors.variance()
         return mean_over_points(power / variance + np.log(variance))
 
-    def permute(self, order: Order, power: Power) -> None:
+    def permute(self, order: Permutation, power: Power) -> None:
         # Left as it is, the model would pull the moved bins back to the old order.
         self.factors.reorder(order)
         self.factors.fit(power, REFIT_STEPS)

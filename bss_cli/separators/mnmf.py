@@ -5,13 +5,13 @@ from typing import Annotated
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Order, Power, hermitian, permuted
+from bss_cli.core.arrays import Array, Matrices, Permutation, Power, hermitian, permuted
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import about
 from bss_cli.dsp.nmf import rescale
-from bss_cli.estimate import Estimate
 from bss_cli.separators import START, Algorithm, Iterations, Problem, Separator
 from bss_cli.separators.cacgmm import Cacgmm
 from bss_cli.separators.wiener import WienerSeparator, model_from_shares, shares, unit_mean_diagonal
-from bss_cli.settings import about
 
 REFIT_STEPS = 15
 
@@ -58,7 +58,7 @@ class MnmfSeparator(WienerSeparator):
         else:
             self.update_spatial()
 
-    def permute(self, order: Order) -> None:
+    def permute(self, order: Permutation) -> None:
         self.spatial = permuted(self.spatial, order)
         self.fit(permuted(self.variance, order))
 

@@ -4,13 +4,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from bss_cli.arrays import Array, Matrices, Spectrogram, hermitian, normalised, squared_magnitude
+from bss_cli.core.arrays import Array, Matrices, Spectrogram, hermitian, normalised, squared_magnitude
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import TINY_DOUBLE, TINY_SQUARED
+from bss_cli.core.settings import about
 from bss_cli.dsp.demixing import with_background
-from bss_cli.estimate import Estimate
 from bss_cli.separators import Iterations, Problem, Separator
 from bss_cli.separators.demixer import Demixer, Demixing
 from bss_cli.separators.fastica import orthogonalised
-from bss_cli.settings import about
 
 Orthogonalisation = Literal["symmetric", "deflation"]
 
@@ -62,7 +63,7 @@ def kurtosis(outputs: Spectrogram) -> Array:
     """Mallis' (2), over the last axis."""
     power = squared_magnitude(outputs)
     fourth = _mean(power**2) - squared_magnitude(_mean(outputs**2))
-    return fourth / np.maximum(_mean(power) ** 2, 1e-60) - 2
+    return fourth / np.maximum(_mean(power) ** 2, TINY_SQUARED) - 2
 
 
 def kurtosis_gradient(output: Spectrogram, spectra: Spectrogram) -> Matrices:
@@ -91,14 +92,15 @@ def best_step(output: Spectrogram, change: Spectrogram) -> Array:
     steps = np.concatenate([np.zeros_like(q[:1]), _real_parts_of_roots(quartic[:5])])
     polynomial = np.polynomial.polynomial.polyval
     reached = (
-        polynomial(steps, p, tensor=False) / np.maximum(polynomial(steps, q, tensor=False) ** 2, 1e-60) - 2
+        polynomial(steps, p, tensor=False) / np.maximum(polynomial(steps, q, tensor=False) ** 2, TINY_SQUARED)
+        - 2
     )
     return np.take_along_axis(steps, np.abs(reached).argmax(axis=0)[None], axis=0)[0]
 
 
 def _real_parts_of_roots(quartic: Array) -> Array:
     """From coefficients (5, ...), lowest first, as the eigenvalues of companion matrices."""
-    least = 1e-12 * np.abs(quartic).max(axis=0) + 1e-300
+    least = 1e-12 * np.abs(quartic).max(axis=0) + TINY_DOUBLE
     leading = np.where(np.abs(quartic[4]) > least, quartic[4], least)
     companion = np.zeros((*leading.shape, 4, 4)) + np.eye(4, k=-1)
     companion[..., -1] = np.moveaxis(-quartic[:4] / leading, 0, -1)

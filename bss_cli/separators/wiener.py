@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from bss_cli.arrays import Matrices, Power, Spectrogram, floored, hermitian, squared_magnitude
+from bss_cli.core.arrays import Matrices, Power, Spectrogram, floored, hermitian, squared_magnitude
+from bss_cli.core.floors import LEAST_SHARE, NEGLIGIBLE, SENSOR_NOISE
 from bss_cli.dsp.full_rank import full_rank, riccati_update
 from bss_cli.separators import Problem, Separator
 
@@ -47,7 +48,7 @@ def principal_directions(problem: Problem, spatial: Matrices) -> Matrices:
 
 def shares(power: Power) -> Power:
     """Each source's share of each point, kept off zero so that it can divide."""
-    return np.maximum(power / floored(power.sum(axis=1, keepdims=True), 1e-20), np.float32(1e-6))
+    return np.maximum(power / floored(power.sum(axis=1, keepdims=True), NEGLIGIBLE), np.float32(LEAST_SHARE))
 
 
 def random_shares(problem: Problem, random: np.random.Generator) -> Power:
@@ -56,7 +57,7 @@ def random_shares(problem: Problem, random: np.random.Generator) -> Power:
 
 def model_from_shares(problem: Problem, share: Power) -> tuple[Matrices, Power]:
     """Spatial covariances and variances under which each source holds its `share` of the mixture."""
-    power = squared_magnitude(problem.whitened.spectra).mean(axis=1, keepdims=True) + np.float32(1e-7)
+    power = squared_magnitude(problem.whitened.spectra).mean(axis=1, keepdims=True) + np.float32(SENSOR_NOISE)
     spatial = problem.observations.covariances(power / share**2)
     return unit_mean_diagonal(spatial), share * power
 

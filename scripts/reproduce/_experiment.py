@@ -9,8 +9,9 @@ from pathlib import Path
 from statistics import mean, stdev
 from typing import Self
 
-from bss_cli.benchmark import plots, tables
-from bss_cli.reports.tables import Row, read_csv
+from bss_cli.core.rows import Row
+from bss_cli.io.tables import read_csv
+from bss_cli.workflows.benchmark import plots, tables
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ import numpy as np
 from _experiment import print_table
 
 from bss_cli.aligners import Aligner
-from bss_cli.arrays import Spectrogram, permuted, squared_magnitude
+from bss_cli.core.arrays import Spectrogram, permuted, squared_magnitude
+from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.stft import Transform
-from bss_cli.estimate import Estimate
-from bss_cli.neural.corpus import read_clips
-from bss_cli.neural.train_deep import block_shuffle
-from bss_cli.scoring.score import score
+from bss_cli.metrics.score import score
+from bss_cli.training.corpus import read_clips
+from bss_cli.training.deep import block_shuffle
 
 PAIRS = {
     "speech": ("dev2_male4_inst_src_2", "dev3_female4_inst_src_2"),

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 from _experiment import Runs, print_table, run_grid
 
-from bss_cli.audio import read_audio
-from bss_cli.config.load import load_config
-from bss_cli.pipeline.run import Separation, run, run_shared
+from bss_cli.core.mixture import Mixture
+from bss_cli.io.audio import read_audio
+from bss_cli.io.configs import load_config
+from bss_cli.pipeline.run import run, run_shared
+from bss_cli.pipeline.separation import Separation
 
 JUMPS = {
     "all N! orders": {"name": "lrj", "passes": 9, "exhaustive": True},
@@ -43,8 +45,8 @@ def costs(mixture: Path) -> list[float]:
     audio = read_audio(mixture)
     fastica = load_config("mallis", {"algorithm": "fastica", "algorithm.iterations": 15, "aligner": "none"})
     configs = [load_config("mallis", {"aligner": aligner}) for aligner in ("none", *JUMPS.values())]
-    robust, *aligned = run_shared(audio.signals, audio.rate, configs)
-    separations: list[Separation] = [robust, run(audio.signals, audio.rate, fastica)]
+    robust, *aligned = run_shared(Mixture.of(audio.signals, audio.rate), configs)
+    separations: list[Separation] = [robust, run(Mixture.of(audio.signals, audio.rate), fastica)]
     records = [separation.alignments[-1] for separation in aligned]
     return [1000 * each.seconds for each in (*separations, *records)] + [
         each.changes[-1] for each in records[1:]

@@ -2,7 +2,7 @@
 
 from _experiment import print_table, run_grid
 
-from bss_cli.benchmark.tables import values
+from bss_cli.workflows.benchmark.tables import values
 
 ALGORITHMS = ("mnmf", "ilrma")
 SCHEDULES = ("count", "threshold")

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import fftconvolve
 
-from bss_cli.audio import read_audio
 from bss_cli.dsp.stft import Transform
+from bss_cli.io.audio import read_audio
 from tests.signals import ideal_estimate
 
 ANGLES = {2: (50, 130), 3: (30, 90, 150), 4: (30, 70, 110, 150)}

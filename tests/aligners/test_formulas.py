@@ -8,8 +8,8 @@ import pytest
 from bss_cli.aligners import Aligner
 from bss_cli.aligners.hbp import block_order, nearby_envelope
 from bss_cli.aligners.neighbours import Neighbours
-from bss_cli.arrays import permuted
-from bss_cli.settings import parse
+from bss_cli.core.arrays import permuted
+from bss_cli.core.settings import parse
 from tests.signals import begin, shuffle, toy_problem
 
 

@@ -7,10 +7,10 @@ import pytest
 
 from bss_cli.aligners import Aligner
 from bss_cli.aligners.confidence import DOUBTFUL, bin_confidence, overall_confidence
-from bss_cli.arrays import unchanged
-from bss_cli.errors import InputError
-from bss_cli.estimate import Estimate
-from bss_cli.settings import parse
+from bss_cli.core.arrays import unchanged
+from bss_cli.core.errors import InputError
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import parse
 from tests.signals import complex_noise, ideal_estimate, share_restored, shuffle
 
 # tests/neural shuffles for `deep` and `deep-subband`, which are trained for certain counts of sources.

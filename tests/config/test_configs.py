@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 from bss_cli import ConfigError
 from bss_cli.aligners import Aligner
-from bss_cli.config.load import config_data, load_config
+from bss_cli.config.build import config_data
 from bss_cli.config.reference import parameters
 from bss_cli.config.schema import Config
-from bss_cli.config.sources import presets
-from bss_cli.config.yaml_text import dump_yaml, load_yaml
+from bss_cli.io.configs import load_config, presets
+from bss_cli.io.yaml_text import dump_yaml, load_yaml
 from bss_cli.separators import Algorithm
-from tests.batch.clips import mixture, write
-from tests.batch.in_process import bss
+from tests.clips import mixture, write
+from tests.in_process import bss
 
 CLEAN = """\
 # Réglages

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bss_cli.dsp import full_rank, kernels
-from bss_cli.dsp.assignment import best_order, total_score
+from bss_cli.dsp.assignment import best_permutation, total_score
 from bss_cli.dsp.demixing import update_demixing, with_background
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.dsp.observations import observe
@@ -106,7 +106,7 @@ def test_full_rank_sums(random, sources, channels):
     spectra = complex_noise(random, 18, channels, 13).astype(np.complex64)
     spatial = positive_definite(random, 18, sources, channels)
     variance = random.uniform(0.1, 2, (18, sources, 13)).astype(np.float32)
-    total = np.einsum("fnt,fnij->ftij", variance, spatial) + full_rank.NOISE * np.eye(channels)
+    total = np.einsum("fnt,fnij->ftij", variance, spatial) + full_rank.MODEL_NOISE * np.eye(channels)
     inverse = np.linalg.inv(total)
     solved = np.einsum("ftij,fjt->fit", inverse, spectra)
     both = np.stack([np.einsum("fit,fjt->ftij", solved, solved.conj()), inverse])
@@ -142,7 +142,7 @@ def test_assignment_finds_the_best_of_all_orders(size, seed, with_ties):
     scores = np.random.default_rng(seed).normal(size=(20, size, size))
     scores = scores.round() if with_ties else scores
     orders = np.array(list(permutations(range(size))))
-    order = best_order(scores)
+    order = best_permutation(scores)
     assert (np.sort(order) == np.arange(size)).all()
     best = scores[:, np.arange(size), orders].sum(axis=2).max(axis=1)
     np.testing.assert_allclose(total_score(scores, order), best, atol=1e-9)
@@ -150,8 +150,8 @@ def test_assignment_finds_the_best_of_all_orders(size, seed, with_ties):
 
 @pytest.mark.usefixtures("both_kernels")
 def test_a_tie_keeps_the_order():
-    assert (best_order(np.ones((3, 5, 5))) == np.arange(5)).all()
-    assert (best_order(np.zeros((3, 5, 5))) == np.arange(5)).all()
+    assert (best_permutation(np.ones((3, 5, 5))) == np.arange(5)).all()
+    assert (best_permutation(np.zeros((3, 5, 5))) == np.arange(5)).all()
 
 
 def test_sums_do_not_depend_on_the_count_of_threads(random):

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.signal import get_window
 
+from bss_cli.core.errors import ConfigError
 from bss_cli.dsp.stft import Transform
-from bss_cli.errors import ConfigError
 
 WINDOWS = ("hann", "hamming", "tukey")
 

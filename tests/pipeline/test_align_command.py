@@ -10,11 +10,11 @@ import pytest
 from scipy.io import savemat
 from scipy.signal import ShortTimeFFT, get_window, stft
 
-from bss_cli.arrays import permuted
+from bss_cli.core.arrays import permuted
 from bss_cli.dsp.stft import Transform
-from tests.batch.clips import RATE, images, read, scores, sources_in, write, write_scene
-from tests.batch.in_process import bss
+from tests.clips import RATE, images, read, scores, sources_in, write, write_scene
 from tests.command import rows
+from tests.in_process import bss
 from tests.signals import share_restored, shuffle
 
 TRUTH = images(5)

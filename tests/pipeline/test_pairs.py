@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from bss_cli.aligners import Aligner
-from bss_cli.config.load import load_config
+from bss_cli.core.mixture import Mixture
+from bss_cli.io.configs import load_config
 from bss_cli.pipeline.run import run_shared
 from bss_cli.separators import Algorithm
-from tests.batch.clips import RATE, images
+from tests.clips import RATE, images
 
 
 @pytest.mark.parametrize("algorithm", Algorithm.registry)
@@ -23,8 +24,8 @@ def test_every_algorithm_with_every_aligner(algorithm):
         load_config(settings | {"aligner": {"name": name, "schedule": schedule}}) for name in Aligner.registry
     ]
     for name, result in zip(
-        Aligner.registry, run_shared(mixture, RATE, configs, references=truth), strict=True
+        Aligner.registry, run_shared(Mixture.of(mixture, RATE), configs, references=truth), strict=True
     ):
         np.testing.assert_allclose(result.sources.sum(axis=0), mixture[0], atol=1e-4, err_msg=name)
         assert [record.iteration for record in result.alignments] == ([] if name == "none" else [2, 4])
-        assert (np.sort(result.order) == [0, 1]).all()
+        assert (np.sort(result.permutation) == [0, 1]).all()

@@ -4,18 +4,22 @@ import numpy as np
 import pytest
 
 from bss_cli import InputError
-from bss_cli.config.load import load_config
+from bss_cli.core.mixture import Mixture
+from bss_cli.core.recording import InMemory
 from bss_cli.dsp.filters import apply_filters
+from bss_cli.io.configs import load_config
+from bss_cli.metrics.score import score
 from bss_cli.pipeline.run import run, run_shared
-from bss_cli.scoring.score import score
-from tests.batch.clips import RATE, images, mixture
+from bss_cli.pipeline.separate import prepare
+from tests.clips import RATE, images, mixture
 
 QUICK = {"stft": {"fft_size": 1024}, "algorithm": {"name": "ilrma", "iterations": 12}}
 
 
 def separated(changes=None, recording=None, settings=QUICK, **options):
     recording = mixture() if recording is None else recording
-    return run(recording.astype(np.float32), RATE, load_config(settings, changes or {}), **options)
+    prepared = prepare(InMemory.of(recording.astype(np.float32), RATE), load_config(settings, changes or {}))
+    return run(prepared.mixture(prepared.recording.read()), prepared.config, **options)
 
 
 def sdr(result, truth):
@@ -66,7 +70,7 @@ def test_iterations_are_exact_and_the_loss_is_kept():
 def test_none_aligns_nothing_at_any_stage():
     result = separated({"aligner": "none", "algorithm.start": "fdica"})
     assert result.alignments == []
-    assert (result.order == [0, 1]).all()
+    assert (result.permutation == [0, 1]).all()
 
 
 @pytest.mark.parametrize(
@@ -108,8 +112,8 @@ def test_chained_aligners_run_in_turn():
 def test_shared_iterations_change_no_result():
     configs = [load_config(QUICK, {"aligner": name}) for name in ("auto", "none", "music-cs")]
     recording = mixture().astype(np.float32)
-    for config, shared in zip(configs, run_shared(recording, RATE, configs), strict=True):
-        np.testing.assert_array_equal(shared.sources, run(recording, RATE, config).sources)
+    for config, shared in zip(configs, run_shared(Mixture.of(recording, RATE), configs), strict=True):
+        np.testing.assert_array_equal(shared.sources, run(Mixture.of(recording, RATE), config).sources)
 
 
 def test_references_reach_only_the_oracle():

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.batch.clips import images, write, write_scene
+from tests.clips import images, write, write_scene
 from tests.command import rows
 
 ROOT = Path(__file__).parents[2]

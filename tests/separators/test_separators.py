@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bss_cli.arrays import permuted
+from bss_cli.core.arrays import permuted
+from bss_cli.core.settings import parse
 from bss_cli.dsp import kernels
 from bss_cli.separators import Algorithm
-from bss_cli.settings import parse
 from tests.signals import begin, shuffle, toy_problem
 
 VARIANTS = [

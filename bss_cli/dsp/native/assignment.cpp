@@ -4,7 +4,7 @@
 #include "support.hpp"
 
 // Fills `order` (count, size) with each row's column, so that the chosen `scores` (count, size, size) sum highest.
-KERNEL void best_order(const double* scores, Index* order, Index count, Index size) {
+KERNEL void best_permutation(const double* scores, Index* order, Index count, Index size) {
     const auto solve = [=](Index first, Index last, Index) {
         constexpr double far = std::numeric_limits<double>::infinity();
         // Column `size` is a virtual one, from which each row's path starts.

@@ -1,0 +1,1 @@
+"""What every layer shares: array types, errors, limits, settings and the numerical floors."""

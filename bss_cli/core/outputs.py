@@ -1,0 +1,32 @@
+"""Separated audio on its way through the postprocessors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bss_cli.core.arrays import Signals
+from bss_cli.core.mixture import Mixture
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outputs:
+    """Audio at the level of `mixture.signals`, whose rows are the microphones."""
+
+    mixture: Mixture
+    images: Signals
+    """(sources, microphones, samples): each source as each of `microphones` hears it."""
+    microphones: tuple[int, ...]
+    """The reference microphone alone, or else every microphone in order."""
+    heard_at: tuple[int, ...]
+    """For each source, the microphone whose image of it is written."""
+    noise: Signals | None = None
+    """(microphones, samples): what belongs to no source, if that is kept apart."""
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What a stage decided, which is no cause for concern."""
+
+    @property
+    def sources(self) -> Signals:
+        """(sources, samples), as they are written."""
+        columns = [self.microphones.index(microphone) for microphone in self.heard_at]
+        return self.images[np.arange(len(columns)), columns]

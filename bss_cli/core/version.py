@@ -1,0 +1,3 @@
+"""The version of bss."""
+
+VERSION = "0.1.0"

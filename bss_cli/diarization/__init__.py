@@ -1,0 +1,1 @@
+"""Counts the talkers and finds who speaks when, from where their sound comes."""

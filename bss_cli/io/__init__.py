@@ -1,0 +1,1 @@
+"""Files: audio, configs, tables, states and result folders."""

@@ -1,0 +1,64 @@
+"""A separation's audio on its way to disk: floats first, and the format that was asked for at the end."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from bss_cli.config.output import Output
+from bss_cli.core.errors import InputError
+from bss_cli.io.audio import audio_writer, open_recording
+from bss_cli.pipeline.separation import Separation
+
+_FLAC_CHANNELS = 8
+_FULL_SCALE = 0.999
+_BLOCK = 2**18
+
+
+def check_output(output: Output, channels: int) -> None:
+    if output.format == "flac" and output.images and channels > _FLAC_CHANNELS:
+        raise InputError(
+            f"FLAC holds at most {_FLAC_CHANNELS} channels, and images need {channels}. Use WAV."
+        )
+
+
+class OutputWriter:
+    """Float WAVs in a scratch folder, since the gain for any other format is known only at the end."""
+
+    def __init__(self, folder: Path, rate: int, samples: int) -> None:
+        self.folder, self.rate, self.samples = folder, rate, samples
+        self.paths: list[Path] = []
+        self.peak = 0.0
+
+    def written(self, parts: Iterable[Separation]) -> Iterator[Separation]:
+        """Each of `parts`, once its audio has been appended to the files."""
+        with ExitStack() as files:
+            for part in parts:
+                signals = part.sources[:, None] if part.images is None else part.images
+                if not self.paths:
+                    check_output(part.config.output, signals.shape[1])
+                    self.paths = [self.folder / f"{number}.wav" for number in range(len(signals))]
+                    shape = (self.rate, signals.shape[1], self.samples)
+                    writers = [files.enter_context(audio_writer(path, *shape)) for path in self.paths]
+                if not np.isfinite(signals).all():
+                    raise InputError("The separation broke down. Try another algorithm (-a) or --seed.")
+                for write, signal in zip(writers, signals, strict=True):
+                    write(signal)
+                self.peak = max(self.peak, float(np.abs(signals).max()))
+                yield part
+
+    def store(self, paths: Sequence[Path], output: Output) -> float | None:
+        """Moves the audio to `paths`. For an integer format, returns the gain that prevents clipping."""
+        if output.format == "wav" and output.bits is None:
+            for scratch, path in zip(self.paths, paths, strict=True):
+                scratch.rename(path)
+            return None
+        gain = float(f"{_FULL_SCALE / max(self.peak, _FULL_SCALE):.6g}")  # as the report gives it
+        for scratch, path in zip(self.paths, paths, strict=True):
+            floats = open_recording(scratch)
+            with audio_writer(path, self.rate, floats.channels, self.samples, output.bits) as write:
+                for start in range(0, self.samples, _BLOCK):
+                    write(gain * floats.read(start, start + _BLOCK))
+            scratch.unlink()
+        return gain

@@ -1,0 +1,144 @@
+"""Which folder an input's result goes in. Each result folder keeps a record of whose it is."""
+
+import json
+import os
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from bss_cli.io.locks import LOCK
+
+RECORD = ".bss.json"
+_RECORD_VERSION = 1
+_RESERVED = ("summary.csv", "report.html")
+_MAX_NAME_BYTES = 200
+
+
+@dataclass(frozen=True)
+class Record:
+    owners: list[str]
+    fingerprint: str
+    files: dict[str, int]  # the size of each file that bss wrote
+
+    def write(self, folder: Path) -> None:
+        (folder / RECORD).write_text(json.dumps({"version": _RECORD_VERSION} | asdict(self), indent=1))
+
+
+def read_record(folder: Path) -> Record | None:
+    """None for anything but a result folder."""
+    try:
+        data = json.loads((folder / RECORD).read_bytes())
+        if data["version"] == _RECORD_VERSION:
+            return Record(list(map(str, data["owners"])), str(data["fingerprint"]), dict(data["files"]))
+    except (OSError, ValueError, TypeError, KeyError):
+        pass
+    return None
+
+
+def is_output(path: Path) -> bool:
+    """Whether bss wrote `path`: a result's file, a summary, or an output folder that holds nothing else."""
+    with suppress(OSError):
+        if path.name in _RESERVED and (path.parent / LOCK).exists():
+            return True
+        if (path / LOCK).exists():
+            return all(entry.is_dir() or entry.name.startswith((".", *_RESERVED)) for entry in path.iterdir())
+    record = read_record(path.parent)
+    return record is not None and path.name in record.files
+
+
+@dataclass(frozen=True)
+class ResultFolder:
+    """The folder in `root` for the result of `inputs`."""
+
+    root: Path
+    inputs: tuple[Path, ...]
+    name: str
+    number: int = 1  # which of the folders name, name-2, name-3, ... it is
+    repeat: int = 0  # tells apart the rows of a manifest that share their input and name
+
+    @property
+    def folder(self) -> Path:
+        return self.root / _numbered(self.name, self.number)
+
+    @property
+    def label(self) -> str:
+        return " + ".join(map(str, self.inputs))
+
+    def owners(self) -> list[str]:
+        """Who this is, told twice, so that results can be moved both with their inputs and without."""
+        paths = [os.path.realpath(path) for path in self.inputs]
+        root = os.path.realpath(self.root)
+        nearby = [os.path.relpath(path, root) if path[0] == root[0] else path for path in paths]
+        return [f"{'|'.join(spelling)}#{self.repeat}" for spelling in (paths, nearby)]
+
+    def record(self) -> Record | None:
+        """That of an earlier result for the same input, if the folder holds one."""
+        record = read_record(self.folder)
+        return record if record and set(record.owners) & set(self.owners()) else None
+
+    def is_available(self) -> bool:
+        return _is_vacant(self.folder) or self.record() is not None
+
+
+def choose_places(root: Path, wanted: Iterable[tuple[Sequence[Path], str | None]]) -> list[ResultFolder]:
+    """A place for each pair of input files and a name, which by default is the first file's."""
+    places = []
+    seen: Counter[tuple[str, str]] = Counter()
+    for inputs, name in wanted:
+        place = ResultFolder(root, tuple(inputs), _folder_name(name or inputs[0].stem))
+        key = place.name, place.owners()[0]
+        places.append(replace(place, repeat=seen[key]))
+        seen[key] += 1
+    return settled(root, places)
+
+
+def settled(root: Path, places: Sequence[ResultFolder]) -> list[ResultFolder]:
+    """`places`, each numbered so that it has the folder that was its before, or else a vacant one."""
+    names = {place.name for place in places}
+    folded = {name.casefold() for name in names}
+    taken = set(_RESERVED)  # in lower case, since many file systems tell no case apart
+    earlier: dict[tuple[str, str], int] = {}
+    for entry in os.listdir(root) if root.is_dir() else ():  # noqa: PTH208 (far quicker on a large folder)
+        numbered = re.fullmatch(r"(.+)-([1-9][0-9]*)", entry)
+        for name, number in [(entry, 1), *([(numbered[1], int(numbered[2]))] if numbered else [])]:
+            if name.casefold() in folded and not _is_vacant(root / entry):
+                taken.add(entry.casefold())
+                record = read_record(root / entry)
+                earlier |= {(name, owner): number for owner in (record.owners if record else ())}
+
+    result = []
+    last: dict[str, int] = {}
+    for place in places:
+        known = [earlier[key] for owner in place.owners() if (key := (place.name, owner)) in earlier]
+        number = known[0] if known else last.get(place.name, 1)
+        if not known:
+            # A numbered name never takes what another input of this batch is called.
+            while (folder := _numbered(place.name, number).casefold()) in taken or (
+                number > 1 and folder in folded
+            ):
+                number += 1
+            taken.add(folder)
+            last[place.name] = number
+        result.append(replace(place, number=number))
+    return result
+
+
+def _numbered(name: str, number: int) -> str:
+    return name if number == 1 else f"{name}-{number}"
+
+
+def _is_vacant(folder: Path) -> bool:
+    if folder.is_symlink():
+        return False
+    return not any(folder.iterdir()) if folder.is_dir() else not folder.exists()
+
+
+def _folder_name(name: str) -> str:
+    """`name` as one visible folder that the file system takes."""
+    name = re.sub(r'[<>:"/\\|?*\0]|[. ]$' if os.name == "nt" else r"[/\0]", "_", name)
+    while len(os.fsencode(name)) > _MAX_NAME_BYTES:
+        name = name[:-1]
+    return re.sub(r"^\.|^$", "_", name)

@@ -1,0 +1,1 @@
+"""The networks and their shipped weights, for inference in NumPy."""

@@ -1,0 +1,78 @@
+"""The result of separating one piece."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Self
+
+from bss_cli.aligners.confidence import DOUBTFUL, bin_confidence, overall_confidence
+from bss_cli.config.schema import Config
+from bss_cli.core.arrays import Array, Permutation, Signals
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.mixture import Mixture
+from bss_cli.pipeline.framing import Framing
+from bss_cli.pipeline.loop import AlignmentRecord
+
+
+@dataclass(frozen=True, kw_only=True)
+class Separation:
+    """Audio is at the level of the input, and microphones are counted from 0 among the input's channels."""
+
+    sources: Signals
+    images: Signals | None
+    """(sources, channels, samples), if `output.images` asks for them."""
+    noise: Signals | None = None
+    """(1, samples), or (channels, samples) beside `images`, if a stage keeps the noise apart."""
+    config: Config
+    """With every choice made."""
+    reference: int
+    """The reference microphone."""
+    heard_at: tuple[int, ...]
+    """The microphone at which each source is heard."""
+    warnings: list[str]
+    notes: list[str] = field(default_factory=list)
+    losses: list[float]
+    alignments: list[AlignmentRecord]
+    permutation: Permutation
+    estimate: Estimate
+    """The algorithm's last, at an arbitrary level. It covers the same bins as `permutation`."""
+    seconds: float
+    """What this separation took, or would have taken alone."""
+    filters: Array | None = None
+    """(sources, channels, taps), when the outputs were made with them. See dsp/filters.py."""
+    origin: tuple[Mixture, Framing] | None = None
+    """What `estimate` was made from."""
+
+    @cached_property
+    def bin_confidence(self) -> Array:
+        return bin_confidence(self.estimate)
+
+    @property
+    def confidence(self) -> float | None:
+        """From 0 to 1. With one source there is no permutation to doubt."""
+        if self.estimate.power.shape[1] == 1:
+            return None
+        return overall_confidence(self.estimate, self.bin_confidence)
+
+    @property
+    def doubtful(self) -> bool:
+        return self.confidence is not None and self.confidence < DOUBTFUL
+
+    @property
+    def audio(self) -> list[Signals]:
+        """Every array that runs along time."""
+        return [each for each in (self.sources, self.images, self.noise) if each is not None]
+
+    def excerpt(self, start: int | None, stop: int | None = None) -> Self:
+        """The audio between two samples, which count as in a slice."""
+        changed = self._with_sources(lambda signals: signals[..., start:stop])
+        return replace(changed, noise=None if self.noise is None else self.noise[:, start:stop])
+
+    def renumbered(self, order: Array) -> Self:
+        """Output `n` becomes what was output `order[n]`."""
+        heard_at = tuple(self.heard_at[source] for source in order)
+        return replace(self._with_sources(lambda signals: signals[order]), heard_at=heard_at)
+
+    def _with_sources(self, change: Callable[[Signals], Signals]) -> Self:
+        images = None if self.images is None else change(self.images)
+        return replace(self, sources=change(self.sources), images=images)

@@ -1,0 +1,19 @@
+"""Stages that refine separated sources. A new one is a subclass of `Postprocessor` and a registry line."""
+
+from typing import ClassVar
+
+from bss_cli.core.outputs import Outputs
+from bss_cli.core.settings import Method
+
+
+class Postprocessor(Method, frozen=True):
+    """A stage's settings, and what it does. It is given audio, so it can choose frames of its own."""
+
+    family = "postprocessor"
+    registry: ClassVar[dict[str, str]] = {}
+    needs_images: ClassVar[bool] = False
+    """Whether it needs the sources at every microphone, and not at the reference microphone alone."""
+
+    def process(self, outputs: Outputs) -> Outputs:
+        """Called for each piece. It keeps the length."""
+        raise NotImplementedError

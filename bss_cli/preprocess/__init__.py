@@ -1,0 +1,25 @@
+"""Stages that run before separation. A new one is a subclass of `Preprocessor` and a registry line."""
+
+from typing import ClassVar
+
+from bss_cli.core.mixture import Mixture
+from bss_cli.core.recording import Recording
+from bss_cli.core.settings import Method
+
+
+class Preprocessor(Method, frozen=True):
+    """A stage's settings, and what it does. It overrides either method, or both."""
+
+    family = "preprocessor"
+    registry: ClassVar[dict[str, str]] = {
+        "check-channels": "bss_cli.preprocess.channel_checks:CheckChannels",
+        "remove-dc": "bss_cli.preprocess.dc:RemoveDc",
+    }
+
+    def open(self, recording: Recording) -> Recording:
+        """Called once, for work that needs the whole recording. It may be too long to hold in memory."""
+        return recording
+
+    def process(self, mixture: Mixture) -> Mixture:
+        """Called for each piece, once every stage has opened the recording. It keeps the length."""
+        return mixture

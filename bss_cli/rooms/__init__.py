@@ -1,1 +1,0 @@
-"""Mixtures made from dry sources, in simulated or measured rooms."""

@@ -1,1 +1,0 @@
-"""Scores of separated audio against its references."""

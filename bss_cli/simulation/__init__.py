@@ -1,0 +1,1 @@
+"""Mixtures made from dry sources in simulated or measured rooms, on arrays."""

@@ -1,0 +1,126 @@
+"""A scene: the room, the array, the sources and the noise. Lengths are in metres, angles in degrees."""
+
+from collections.abc import Iterable, Sized
+from typing import Annotated, Literal
+
+import msgspec
+
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.limits import MAX_CHANNELS, MAX_SOURCES
+from bss_cli.core.settings import Settings, about
+
+Point = tuple[float, float, float]
+Side = Annotated[float, msgspec.Meta(ge=0.5, le=200)]
+Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
+Positive = Annotated[float, msgspec.Meta(gt=0)]
+Decibels = Annotated[float, msgspec.Meta(ge=-120, le=120)]
+Microphone = Annotated[int, msgspec.Meta(ge=1, le=MAX_CHANNELS)]
+
+MAX_SECONDS = 3600
+
+
+class Room(Settings, frozen=True):
+    """A shoebox whose walls are all alike."""
+
+    size: Annotated[tuple[Side, Side, Side], about("Length (x), width (y) and height (z).")] = (6, 5, 3)
+    rt60: Annotated[
+        Annotated[float, msgspec.Meta(ge=0)] | None, about("Reverberation time in seconds; 0 is anechoic.")
+    ] = None
+    absorption: Annotated[Share | None, about("The share of energy that a wall absorbs.")] = None
+    reflection: Annotated[Share | None, about("The share of amplitude that a wall reflects.")] = None
+
+    def __post_init__(self) -> None:
+        if [self.rt60, self.absorption, self.reflection].count(None) != 2:
+            raise ConfigError(
+                "room: give exactly one of rt60, absorption and reflection. "
+                "To drop one that a preset gives, set it to null, as in --set room.rt60=null."
+            )
+
+
+class MicrophoneArray(Settings, frozen=True):
+    """Where the microphones are."""
+
+    shape: Annotated[Literal["line", "circle", "kinect"], about("A horizontal layout.")] = "line"
+    microphones: Annotated[Microphone, about("How many, on a line or a circle.")] = 2
+    spacing: Annotated[Positive, about("Between neighbours on a line.")] = 0.05
+    radius: Annotated[Positive, about("Of a circle.")] = 0.05
+    centre: Annotated[Point | None, about("By default, near the middle of the room.")] = None
+    rotation: Annotated[float, about("From the x axis, anticlockwise. Sources' angles turn with it.")] = 0
+    positions: Annotated[
+        tuple[Point, ...], about("Coordinates in the room, in place of a shape.", max_length=MAX_CHANNELS)
+    ] = ()
+    use: Annotated[
+        tuple[Microphone, ...], about("Keep these microphones, or channels of measured responses, from 1.")
+    ] = ()
+
+    def __post_init__(self) -> None:
+        if self.positions and (self.centre or self.shape != "line"):
+            raise ConfigError("array: give either positions, or a shape and its centre.")
+        if len(set(self.use)) < len(self.use):
+            raise ConfigError("array.use names a microphone twice.")
+
+
+class Source(Settings, frozen=True):
+    """One source, placed by a position, by an angle and a distance, or by a measured response."""
+
+    audio: Annotated[str, about("A file; a folder or glob to draw from; or demo:1, demo:2, demo:3.")] = ""
+    start: Annotated[float, about("Seconds to skip in the file.", ge=0)] = 0
+    position: Annotated[Point | None, about("Coordinates in the room.")] = None
+    angle: Annotated[float | None, about("From the array's axis, anticlockwise; 90 is broadside.")] = None
+    distance: Annotated[Positive, about("From the array's centre, along the floor, with an angle.")] = 1
+    height: Annotated[float | None, about("With an angle. By default, the array's.")] = None
+    response: Annotated[str, about("A file with a channel per microphone, or several to draw from.")] = ""
+    level: Annotated[
+        Decibels | None,
+        about("Power at the first microphone, in dB above -26 dBFS. By default, as it comes."),
+    ] = None
+    copies: Annotated[int, about("Stands for this many sources, each drawn anew.", ge=1, le=MAX_SOURCES)] = 1
+
+
+class Noise(Settings, frozen=True):
+    """White noise, independent at each microphone."""
+
+    snr: Annotated[Decibels, about("The power of all sources together above that of the noise, in dB.")]
+
+
+class Measured(Settings, frozen=True):
+    """What a simulation found. It is written anew each time."""
+
+    rt60: float
+    absorption: float | None
+    gain: float
+
+
+class Scene(Settings, frozen=True):
+    """Everything that decides a mixture."""
+
+    sources: Annotated[tuple[Source, ...], about("A list.", min_length=1, max_length=MAX_SOURCES)]
+    room: Annotated[Room | None, about("Left out when the sources have measured responses.")] = None
+    array: MicrophoneArray = MicrophoneArray()
+    noise: Noise | None = None
+    name: Annotated[str, about("Begins each file's name. By default, the scene file's.")] = ""
+    rate: Annotated[int, about("Samples per second.", ge=4000, le=192_000)] = 16_000
+    seconds: Annotated[
+        Annotated[float, msgspec.Meta(ge=0.01, le=MAX_SECONDS)] | None,
+        about("The mixture's length. By default, the longest source's."),
+    ] = None
+    repeat: Annotated[bool, about("Repeat short sources to that length, rather than pad them.")] = False
+    count: Annotated[int, about("How many mixtures to draw.", ge=1, le=1_000_000)] = 1
+    seed: Annotated[int, about("Seeds the draws and the noise.", ge=0)] = 0
+    least_angle: Annotated[float, about("Between any two sources, seen from the array.", ge=0, le=180)] = 0
+    measured: Measured | None = None
+
+    def __post_init__(self) -> None:
+        for index, source in enumerate(self.sources):
+            if [source.position, source.angle, source.response or None].count(None) != 2:
+                raise ConfigError(f"sources.{index}: give exactly one of position, angle and response.")
+            if bool(source.response) == (self.room is not None):
+                raise ConfigError(
+                    f"sources.{index}: give either a room, as in 'room: {{rt60: 0.3}}', "
+                    "or a measured response for every source."
+                )
+        if set(self.name) & set("/\\\0") or self.name.startswith("."):
+            raise ConfigError(f"name: '{self.name}' cannot begin a file's name. Use -o for the folder.")
+
+    def samples(self, dry: Iterable[Sized]) -> int:
+        return round(self.seconds * self.rate) if self.seconds else max(map(len, dry))

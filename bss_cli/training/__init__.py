@@ -1,0 +1,1 @@
+"""Trainers, their recipes and their data. Only this package needs PyTorch."""

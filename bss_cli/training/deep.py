@@ -1,0 +1,177 @@
+"""Training the few-shot solvers, on clean clips whose bins are shuffled at random."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from bss_cli.core.arrays import Array, Permutation, Power, Spectrogram, squared_magnitude, unchanged
+from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.settings import about
+from bss_cli.nn.layers import Tensor, Weights
+from bss_cli.nn.solvers import Context, FullBand, Subband, Width, local_shares, widened
+from bss_cli.training.trainer import (
+    Batch,
+    DryClip,
+    FftSize,
+    LearningRate,
+    Lesson,
+    Recipe,
+    Steps,
+    import_torch,
+    spectrogram,
+)
+
+Sources = Annotated[int, about("Sources to order. The clips are dealt out among them in turn.", ge=2, le=3)]
+
+Draw = Callable[[np.random.Generator], tuple[Array, Array, Array]]
+"""Gives a batch of shuffled windows, their shuffles, and inner products (sources, sources, bins)."""
+
+
+class DeepRecipe(Recipe, frozen=True):
+    """Hasuike's solver, from a clip or more of each source. It fits one source count."""
+
+    name = "deep"
+
+    steps: Steps = 1500
+    batch: Batch = 256
+    learning_rate: LearningRate = 2e-3
+    sources: Sources = 2
+    fft_size: FftSize = 2048
+    context: Context = 13
+    width: Width = 256
+    block: Annotated[int, about("Bins that are shuffled together.", gt=0)] = 1
+    patterns: Annotated[int, about("Shuffles to train on.", gt=0, le=100_000)] = 300
+    band: Annotated[
+        Annotated[int, msgspec.Meta(ge=2, le=256)] | None,
+        about("Bins to order at once. With null, a whole frame as in the paper, of one length and rate."),
+    ] = 8
+
+    def __post_init__(self) -> None:
+        bins = self.band or self.fft_size // 2 + 1
+        if bins < 2 * self.block or bins > self.fft_size // 2 + 1:
+            raise ConfigError(
+                f"The network would order {bins} bins. That must be at least two blocks of {self.block}, "
+                "and fit in a frame. Change block, band or fft_size."
+            )
+
+    def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
+        spectra = _sources(clips, self.sources, self.fft_size)
+        rate, bins = (None, self.band) if self.band else (clips[0].rate, len(spectra))
+        network = FullBand(rate, bins, self.sources, self.context, self.width)
+        rng = np.random.default_rng(self.seed)
+        shuffles = np.array(
+            [block_shuffle(bins, self.sources, self.block, rng) for _ in range(self.patterns)], np.int8
+        )
+        draw = self._bands(spectra, shuffles, rng) if self.band else self._frames(spectra, shuffles)
+        return Lesson(network, partial(_ordering_error, network, draw))
+
+    def _frames(self, spectra: Spectrogram, shuffles: Array) -> Draw:
+        # The squared error of any blend of the sources follows from their inner products over the window.
+        products = np.einsum("fit,fjt->tijf", spectra, spectra.conj()).real
+        products = uniform_filter1d(products, 2 * self.context + 1, axis=0, mode="constant")
+        products /= np.einsum("tiif->", products) / len(products)
+        windows = local_shares(squared_magnitude(spectra), self.context)
+
+        def draw(rng: np.random.Generator) -> tuple[Array, Array, Array]:
+            frames, shuffle = rng.integers(len(products), size=self.batch), rng.choice(shuffles, self.batch)
+            heard = windows[np.arange(len(windows))[:, None], shuffle[..., :-1], frames[:, None, None]]
+            return heard, shuffle, products[frames]
+
+        return draw
+
+    def _bands(self, spectra: Spectrogram, shuffles: Array, rng: np.random.Generator) -> Draw:
+        """Bands of single bins and of widened ones, as the aligner will show them, all of one weight."""
+        band, power = shuffles.shape[1], _leaky_power(spectra, rng)
+        widths = (1, band // 2, band, band**2, len(power) // band)
+        levels = [widened(power, width) for width in widths if len(power) // width >= band]
+        tops = np.cumsum([len(level) for level in levels])
+        windows = local_shares(np.concatenate(levels), self.context)
+        products = np.eye(self.sources, dtype=np.float32)[None, :, :, None] / (band * self.sources)
+
+        def draw(rng: np.random.Generator) -> tuple[Array, Array, Array]:
+            frames, shuffle = rng.integers(power.shape[2], size=self.batch), rng.choice(shuffles, self.batch)
+            level = rng.integers(len(tops), size=self.batch)
+            bins = rng.integers(np.append(0, tops)[level], tops[level] - band + 1)[:, None] + np.arange(band)
+            return (
+                windows[bins[..., None], shuffle[..., :-1], frames[:, None, None]],
+                shuffle,
+                products.repeat(band, 3),
+            )
+
+        return draw
+
+
+def _ordering_error(network: FullBand, draw: Draw, weights: Weights, rng: np.random.Generator) -> Tensor:
+    """(16) and (17): the squared error of the softly ordered spectrograms, in their best global order."""
+    torch = import_torch()
+    heard, shuffle, products = draw(rng)
+    probabilities = network.probabilities(weights, torch.from_numpy(heard))
+    orders, sources = network.orders(), np.arange(network.sources)
+    picks = shuffle.transpose(0, 2, 1)[:, orders, None] == sources[:, None]
+    # (15): how much of each true source each output holds, (examples, outputs, sources, bins).
+    blend = (probabilities[:, :, None, None] * torch.from_numpy(picks)).sum(1)
+    inner = torch.from_numpy(products)
+    overlap = (blend[:, :, :, None] * inner[:, None]).sum(2)
+    energy = (overlap * blend).sum((1, 2, 3)) + torch.einsum("eiif->e", inner)
+    matched = overlap.sum(-1)[:, sources, orders].sum(-1).amax(1)
+    return (energy - 2 * matched).mean()
+
+
+class SubbandRecipe(Recipe, frozen=True):
+    """Yamaji and Kitamura's solver, from two clips or more. It fits any rate, frame and source count."""
+
+    name = "deep-subband"
+
+    steps: Steps = 4000
+    batch: Batch = 512
+    learning_rate: LearningRate = 3e-3
+    sources: Sources = 2
+    fft_size: FftSize = 2048
+    context: Context = 13
+    width: Width = 64
+    reach: Annotated[int, about("Bins on either side of a subband's centre.", gt=0, le=256)] = 15
+
+    def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
+        network = Subband(self.reach, self.context, self.width)
+        power = squared_magnitude(_sources(clips, self.sources, self.fft_size))
+        return Lesson(network, partial(self._loss, network, local_shares(power, self.context)))
+
+    def _loss(self, network: Subband, windows: Array, weights: Weights, rng: np.random.Generator) -> Tensor:
+        torch = import_torch()
+        bins, sources, frames, _ = windows.shape
+        upper = rng.integers(1, bins, self.batch)
+        lower = np.maximum(upper - rng.integers(1, self.reach + 1, self.batch), 0)
+        first, second = rng.integers(sources, size=(2, self.batch))
+        frame = rng.integers(frames, size=self.batch)
+        pairs = np.concatenate([windows[upper, first, frame], windows[lower, second, frame]], axis=-1)
+        logits = network.logits(weights, torch.from_numpy(pairs))
+        same = torch.from_numpy(first == second).float()
+        return torch.nn.functional.binary_cross_entropy_with_logits(logits, same)
+
+
+def block_shuffle(bins: int, sources: int, block: int, rng: np.random.Generator) -> Permutation:
+    """A random order for each `block` bins. The bins left over at the top join the last block."""
+    blocks = max(bins // block, 1)
+    return rng.permuted(unchanged(blocks, sources), axis=1)[np.minimum(np.arange(bins) // block, blocks - 1)]
+
+
+def _sources(clips: Sequence[DryClip], sources: int, fft_size: int) -> Spectrogram:
+    """Each source's clips end to end. The shorter sources repeat."""
+    if len(clips) < sources:
+        raise InputError(f"Training for {sources} sources needs a clip of each, but got {len(clips)}.")
+    signals = [np.concatenate([clip.signal for clip in clips[first::sources]]) for first in range(sources)]
+    length = max(map(len, signals))
+    spectra = [spectrogram(np.resize(signal, length), fft_size, fft_size // 2) for signal in signals]
+    return np.stack(spectra, axis=1)
+
+
+def _leaky_power(spectra: Spectrogram, rng: np.random.Generator) -> Power:
+    """The power of sources that are still heard in each other, as they are after a real separation."""
+    bins, sources, _ = spectra.shape
+    leaks = 0.15 * rng.standard_normal((bins, sources, sources)) * (1 - np.eye(sources))
+    return squared_magnitude((np.eye(sources) + leaks).astype(np.complex64) @ spectra)

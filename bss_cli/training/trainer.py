@@ -1,0 +1,204 @@
+"""The one training loop: Adam on a cosine schedule, with checkpoints from which a run resumes exactly."""
+
+import hashlib
+import json
+import math
+import shutil
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from bss_cli.config.keys import with_value
+from bss_cli.core.arrays import Array
+from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.settings import Method, about, parse, plain_data
+from bss_cli.dsp.stft import Transform
+from bss_cli.io.configs import read_settings
+from bss_cli.nn.layers import Tensor, Weights
+from bss_cli.nn.weights import Network, read_tensors, save_weights, write_tensors
+
+CHECKPOINT_SECONDS = 30.0
+
+Steps = Annotated[int, about("Updates of the weights.", gt=0)]
+Batch = Annotated[int, about("Examples in an update.", gt=0, le=65_536)]
+LearningRate = Annotated[float, about("Adam's largest step size.", gt=0, le=1)]
+FftSize = Annotated[int, about("Frame length in samples; the hop is half of it.", ge=32, le=16_384)]
+
+
+@dataclass(frozen=True)
+class DryClip:
+    """A recording of one source."""
+
+    name: str
+    signal: Array
+    rate: int
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A network, and its loss on a batch drawn with the given generator."""
+
+    network: Network
+    loss: Callable[[Weights, np.random.Generator], Tensor]
+
+
+class Recipe(Method, frozen=True):
+    """How one kind of network is trained."""
+
+    family = "model"
+    registry = {  # noqa: RUF012
+        "deep": "bss_cli.training.deep:DeepRecipe",
+        "deep-subband": "bss_cli.training.deep:SubbandRecipe",
+        "fastmvae2": "bss_cli.training.chimera:ChimeraRecipe",
+        "learned": "bss_cli.training.matcher:MatcherRecipe",
+    }
+
+    steps: Steps = 1000
+    batch: Batch = 8
+    learning_rate: LearningRate = 1e-3
+    seed: Annotated[int, about("Seeds the first weights and every batch.", ge=0)] = 0
+
+    def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
+        """`scratch` names a folder that the lesson may make and fill. It lasts until training ends."""
+        raise NotImplementedError
+
+
+def read_recipe(model: str, source: str | None, changes: Mapping[str, Any]) -> Recipe:
+    """The recipe for `model`: its defaults, then the preset or file `source`, then `changes`."""
+    kind = Recipe.named(model)
+    data = read_settings(source, "train") if source else {}
+    for key, value in changes.items():
+        data = with_value(data, key, value)
+    if Recipe.named(data.get("name", model)) is not kind:
+        raise ConfigError(
+            f"These settings are for {data['name']}, not {kind.name}. Train that, or use others."
+        )
+    return parse(kind, data, "train")
+
+
+def check_output(output: Path) -> None:
+    """Refuses, before any work, a place where the weights could not go or would replace something else."""
+    if output.is_dir():
+        raise ConfigError(f"{output} is a folder. Give -o the name of a file.")
+    if output.exists():
+        try:
+            read_tensors(output)
+        except InputError:
+            raise ConfigError(f"{output} exists, and holds no weights. Give -o another name.") from None
+    try:
+        output.parent.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {output}: {error.strerror}. Choose another place with -o.") from None
+
+
+def import_torch() -> Any:
+    try:
+        import torch
+    except ImportError:
+        raise ConfigError("Training needs PyTorch. Install it: pip install 'bss-cli[train]'") from None
+    return torch
+
+
+def spectrogram(signal: Array, fft_size: int, hop: int) -> Array:
+    """The complex spectrogram of one signal, (bins, frames), with a Hann window."""
+    return Transform(fft_size, hop).analyse(signal[None])[:, 0]
+
+
+def checkpoint_path(output: Path) -> Path:
+    return output.with_name(f"{output.name}.checkpoint")
+
+
+def train(
+    recipe: Recipe, clips: Sequence[DryClip], output: Path, *, seconds: float = math.inf
+) -> Iterator[tuple[int, float]]:
+    """Trains from the checkpoint beside `output`, if there is one, and yields each step's number and loss.
+
+    The weights are written after the last step. A run that is out of `seconds` leaves the checkpoint instead.
+    """
+    deadline = time.monotonic() + seconds
+    torch = import_torch()
+    fingerprint = _fingerprint(recipe, clips)
+    scratch = output.with_name(f"{output.name}.{fingerprint[:12]}")
+    lesson = recipe.lesson(clips, scratch)
+    learner = _Learner(lesson.network, recipe.seed, checkpoint_path(output), fingerprint)
+    saved = -math.inf
+    for step in range(learner.resume() + 1, recipe.steps + 1):
+        loss = lesson.loss(learner.weights, np.random.default_rng([recipe.seed, step]))
+        if not torch.isfinite(loss):
+            raise ConfigError(f"Training diverged at step {step}. Start again with a lower learning_rate.")
+        learner.descend(loss, recipe.learning_rate * _schedule(step / recipe.steps))
+        now = time.monotonic()
+        if now > min(deadline, saved + CHECKPOINT_SECONDS):
+            learner.save(step)
+            saved = now
+        yield step, loss.item()
+        if now > deadline and step < recipe.steps:
+            return
+    save_weights(output, lesson.network, learner.arrays())
+    learner.path.unlink(missing_ok=True)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _schedule(done: float) -> float:
+    """A short ramp, while Adam learns the gradients' scale, then half a cosine."""
+    return min(1, done / 0.02) * (0.51 + 0.49 * math.cos(math.pi * done))
+
+
+def _fingerprint(recipe: Recipe, clips: Sequence[DryClip]) -> str:
+    digest = hashlib.sha256(json.dumps(plain_data(recipe)).encode())
+    for clip in clips:
+        digest.update(clip.signal.tobytes() + str(clip.rate).encode())
+    return digest.hexdigest()
+
+
+class _Learner:
+    """The weights and Adam's state: all that a checkpoint holds."""
+
+    MOMENTS = ("exp_avg", "exp_avg_sq")
+
+    def __init__(self, network: Network, seed: int, path: Path, fingerprint: str) -> None:
+        self.torch, self.path, self.fingerprint = import_torch(), path, fingerprint
+        initial = network.initial_weights(np.random.default_rng(seed))
+        self.weights = {
+            name: self.torch.from_numpy(array).requires_grad_() for name, array in initial.items()
+        }
+        self.adam = self.torch.optim.Adam(self.weights.values(), fused=True)
+
+    def descend(self, loss: Tensor, step_size: float) -> None:
+        self.adam.zero_grad()
+        loss.backward()
+        self.torch.nn.utils.clip_grad_norm_(self.weights.values(), 1.0)
+        self.adam.param_groups[0]["lr"] = step_size
+        self.adam.step()
+
+    def arrays(self) -> dict[str, Array]:
+        return {name: tensor.detach().numpy() for name, tensor in self.weights.items()}
+
+    def save(self, step: int) -> None:
+        moments = {
+            f"{name}.{moment}": self.adam.state[tensor][moment].numpy()
+            for name, tensor in self.weights.items()
+            for moment in self.MOMENTS
+        }
+        header = {"model": "a checkpoint", "run": self.fingerprint, "step": step}
+        write_tensors(self.path, self.arrays() | moments, header)
+
+    def resume(self) -> int:
+        """Takes up the checkpoint, if there is one. Returns the number of steps done."""
+        if not self.path.exists():
+            return 0
+        arrays, header = read_tensors(self.path)
+        if header.get("run") != self.fingerprint:
+            raise ConfigError(
+                f"{self.path} is from a run with other audio or settings. "
+                "Repeat that run's command to finish it, or delete the checkpoint."
+            )
+        for name, tensor in self.weights.items():
+            tensor.data = self.torch.tensor(arrays[name])
+            state = {moment: self.torch.tensor(arrays[f"{name}.{moment}"]) for moment in self.MOMENTS}
+            self.adam.state[tensor] = state | {"step": self.torch.tensor(float(header["step"]))}
+        return int(header["step"])

@@ -1,0 +1,227 @@
+"""What `bss align` takes as a job, and what it does with one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from glob import glob
+from pathlib import Path
+
+import numpy as np
+
+from bss_cli.config.schema import Config
+from bss_cli.core.arrays import Signals, permuted
+from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.memory import check_memory
+from bss_cli.core.recording import InMemory, Recording, check_finite
+from bss_cli.core.rows import Row
+from bss_cli.io.array_files import SUFFIXES
+from bss_cli.io.audio import find_audio, find_references, open_recording
+from bss_cli.io.audio.finding import natural
+from bss_cli.io.references import open_references
+from bss_cli.io.result_folders import choose_places, is_output
+from bss_cli.io.spectrogram_files import Axes, read_spectrogram
+from bss_cli.io.state import is_state, load_state
+from bss_cli.io.tables import read_csv, write_csv
+from bss_cli.metrics.score import common_length
+from bss_cli.pipeline.foreign import from_audio, from_spectrogram
+from bss_cli.pipeline.realign import Realigned, Unaligned, realign
+from bss_cli.workflows.jobs import Job
+from bss_cli.workflows.results import Outcome, save_result
+
+STATE = "state.npz"
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the input files do not say themselves."""
+
+    mixture: Path | None = None
+    axes: Axes | None = None
+    rate: int | None = None
+    key: str | None = None
+
+
+@dataclass(frozen=True)
+class AlignJob(Job):
+    hints: Hints = field(default_factory=Hints)
+
+
+def plan_alignments(
+    inputs: Sequence[str], root: Path, config: Config, hints: Hints, references: Sequence[str]
+) -> list[AlignJob]:
+    """A job for each folder and each file of arrays, and one for all other audio together."""
+    truth = tuple(find_audio(references))
+    beside = tuple(find_references(hints.mixture)) if hints.mixture else ()
+    groups = _groups(inputs, {path.resolve() for path in (*truth, *beside, hints.mixture) if path})
+    if len(groups) > 1 and (truth or hints.mixture):
+        raise ConfigError("-r and --mixture go with one separation. Align the others in calls of their own.")
+    arrays = [files[0] for files, _ in groups if _holds_arrays(files[0])]
+    spectrograms = [path for path in arrays if not _is_state(path)]
+    if spectrograms and not hints.axes:
+        raise ConfigError(f"{spectrograms[0]}: state its order of axes, as in --axes sources,bins,frames.")
+    if not spectrograms and (hints.axes or hints.rate or hints.key):
+        raise ConfigError("--axes, --rate and --key describe a spectrogram, and none is given.")
+    return [
+        AlignJob(
+            place, config, truth or beside or _reported_references(place.inputs[0]), "", not truth, hints
+        )
+        for place in choose_places(root, groups)
+    ]
+
+
+def align_job(job: AlignJob, progress: Callable[[float, float], None] | None = None) -> Outcome:
+    path, hints = job.place.inputs[0], job.hints
+    recording: Recording | None = open_recording(hints.mixture) if hints.mixture else None
+    if recording:
+        check_memory(100 * recording.channels * recording.samples)
+        check_finite(recording.read(), recording.rate)
+    given = None
+    if not _holds_arrays(path):
+        unaligned = _load_audio(job, recording)
+    elif _is_state(path):
+        unaligned = load_state(path, job.config)
+    else:
+        assert hints.axes
+        given = read_spectrogram(path, hints.axes, hints.key)
+        unaligned = _load_spectrogram(job, given, recording)
+    rate, samples = unaligned.estimate.rate, unaligned.samples
+    if recording is None and unaligned.mixture is not None:
+        recording = InMemory.of(unaligned.mixture, rate)
+    if recording:
+        _check_match(recording, rate, samples)
+    aligned = realign(unaligned, _truth(job, rate, samples))
+
+    def add_files(folder: Path) -> None:
+        write_csv(folder / "permutation.csv", _permutation_rows(aligned, unaligned), ())
+        if given is not None and hints.axes:
+            np.save(folder / "spectrogram.npy", hints.axes.restore(permuted(given, aligned.order)))
+
+    columns: Row = {"moved_bins": int((aligned.order != np.sort(aligned.order)).any(axis=1).sum())}
+    if aligned.correct:
+        before, after = (float(correct.mean()) for correct in aligned.correct)
+        columns |= {"correct_bins": after, "correct_bins_before": before}
+    warnings = [*_unused_settings(job.config, unaligned.config), *(recording.warnings if recording else ())]
+    return save_result(
+        job,
+        [aligned.separation],
+        rate,
+        samples,
+        mixture=recording,
+        warnings=warnings,
+        add_files=add_files,
+        columns=columns | {"seconds": aligned.separation.seconds},
+    )
+
+
+def _holds_arrays(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES
+
+
+def _is_state(path: Path) -> bool:
+    """By its name too, so that a damaged state is not taken for a spectrogram."""
+    return path.name == STATE or is_state(path)
+
+
+def _groups(inputs: Sequence[str], others: set[Path]) -> list[tuple[list[Path], str | None]]:
+    """The files of each job, and its name if a folder gives it. `others` in a folder are not sources."""
+    groups: list[tuple[list[Path], str | None]] = []
+    loose: list[Path] = []
+    for pattern in inputs:
+        path = Path(pattern).expanduser() if pattern.startswith("~/") else Path(pattern)
+        if (path / "summary.csv").is_file() and (reports := sorted(path.glob("*/report.csv"))):
+            groups += _groups([str(report.parent) for report in reports], others)
+        elif (path / STATE).is_file():
+            groups.append(([path / STATE], path.resolve().name))
+        elif path.is_dir():
+            files = find_audio([path])
+            groups.append(
+                ([file for file in files if file.resolve() not in others] or files, path.resolve().name)
+            )
+        elif _holds_arrays(path):
+            matches = [path] if path.exists() else sorted(map(Path, glob(str(path), recursive=True)))  # noqa: PTH207
+            if not matches:
+                raise InputError(f"{pattern}: no such file. Check the path.")
+            groups += [([match], None) for match in matches]
+        else:
+            loose += find_audio([pattern])
+    return [(loose, None), *groups] if loose else groups
+
+
+def _reported_references(path: Path) -> tuple[Path, ...]:
+    """Those that scored the result which `path` is a part of, if they are still there."""
+    report = path.with_name("report.csv")
+    names = [row.get("reference") for row in read_csv(report)] if is_output(path) and report.is_file() else []
+    found = tuple(Path(name) for name in sorted(filter(None, names), key=natural))
+    return found if all(file.is_file() for file in found) else ()
+
+
+def _load_audio(job: AlignJob, mixture: Recording | None) -> Unaligned:
+    """A file for each source, or one file with a channel for each."""
+    paths = job.place.inputs
+    together = open_recording(*paths)
+    counts = {open_recording(path).channels for path in paths}
+    if len(counts) > 1:
+        raise InputError("The sources differ in their counts of channels. Check that they belong together.")
+    if mixture:
+        _check_match(mixture, together.rate, together.samples)
+    check_memory(100 * together.channels * together.samples)
+    images = together.read().reshape(
+        len(paths) if len(paths) > 1 else together.channels, -1, together.samples
+    )
+    unaligned = from_audio(images, together.rate, job.config, mixture.read() if mixture else None)
+    return replace(unaligned, warnings=together.warnings + unaligned.warnings)
+
+
+def _load_spectrogram(job: AlignJob, spectra: Signals, recording: Recording | None) -> Unaligned:
+    guide = recording or (open_recording(job.references[0]) if job.references else None)
+    rate = job.hints.rate or (guide.rate if guide else None)
+    if rate is None:
+        raise ConfigError("A spectrogram does not tell its sample rate. Give it with --rate.")
+    mixture = timing = recording.read() if recording else None
+    if guide and timing is None:
+        references = open_references(job.references, rate, guide.samples)
+        timing = references.read(0, guide.samples)[:, 0] if references else None
+    return from_spectrogram(spectra, rate, job.config, mixture, timing)
+
+
+def _check_match(mixture: Recording, rate: int, samples: int) -> None:
+    if mixture.rate != rate:
+        raise InputError(f"The mixture is at {mixture.rate} Hz, and the sources at {rate} Hz. Resample it.")
+    common_length([mixture.samples, samples])
+
+
+def _truth(job: AlignJob, rate: int, samples: int) -> Signals | None:
+    """References that nobody asked for are passed over if they do not fit."""
+    try:
+        references = open_references(job.references, rate, samples)
+        return references.read(0, samples) if references else None
+    except InputError:
+        if job.references_found:
+            return None
+        raise
+
+
+def _unused_settings(asked: Config, used: Config) -> list[str]:
+    """Presets and a result's config.yaml also say how to separate."""
+    plain = Config()
+    separating = ("algorithm", "seed", "scale", "synthesis", "pieces")
+    names = [
+        name for name in separating if getattr(asked, name) not in (getattr(plain, name), getattr(used, name))
+    ]
+    names += ["aligner.schedule"] * any(aligner.schedule for aligner in asked.aligner)
+    names += [f"output.{name}" for name in ("state", "filters") if getattr(asked.output, name)]
+    return [f"bss align does not separate, so it has no use for: {', '.join(names)}."] if names else []
+
+
+def _permutation_rows(aligned: Realigned, unaligned: Unaligned) -> list[Row]:
+    """`source_n` is the input source, from 1, that output n takes in that bin."""
+    framing = unaligned.framing
+    frequencies = framing.transform.frequencies(framing.rate).tolist()
+    rows: list[Row] = [
+        {"bin": index, "frequency": frequency} | {f"source_{n}": old + 1 for n, old in enumerate(order, 1)}
+        for index, (frequency, order) in enumerate(zip(frequencies, aligned.order.tolist(), strict=True))
+    ]
+    for index, row in enumerate(rows[framing.bins]):
+        row["confidence"] = float(aligned.separation.bin_confidence[index])
+        if aligned.correct:
+            row["correct"] = int(aligned.correct[1][index])
+    return rows

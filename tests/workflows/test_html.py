@@ -1,0 +1,118 @@
+"""The HTML report, opened from disk in a browser that has no network."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.clips import QUICK, images, mixture, write, write_scene
+from tests.command import rows
+from tests.in_process import bss
+
+HOSTILE = "<img src=x onerror=alert(1)> #1 100%"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="needs playwright")
+    found = map(
+        shutil.which, (os.environ.get("BSS_CHROMIUM") or "chromium", "chromium-browser", "google-chrome")
+    )
+    if not (chromium := next(filter(None, found), None)):
+        pytest.skip("needs Chromium on PATH, or in BSS_CHROMIUM")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=chromium, args=["--host-resolver-rules=MAP * ~NOTFOUND"])
+
+
+@pytest.fixture
+def page(browser):
+    """Any script error, dialog or request beyond the disk fails the test."""
+    page, faults = browser.new_page(offline=True), []
+    for event in ("pageerror", "dialog", "requestfailed"):
+        page.on(event, lambda fault: faults.append(fault))
+    page.on("request", lambda request: request.url.startswith(("file:", "data:")) or faults.append(request))
+    yield page
+    assert not faults
+    page.close()
+
+
+@pytest.fixture(scope="module")
+def root(tmp_path_factory):
+    """The results of a batch, moved away from its inputs."""
+    folder = tmp_path_factory.mktemp("html")
+    write_scene(folder / "in", "10", images(2))
+    write_scene(folder / "in", "9", images(2, channels=3, talkers=3))
+    write(folder / "in" / f"{HOSTILE}_mix.wav", mixture(1))
+    (folder / "in/broken_mix.wav").touch()
+    aligner = "aligner={name: music-cs, schedule: {at: [3, 6]}}"
+    flags = ("-a", "auxiva", "--iterations", 9, "--fft-size", 512, "--set", aligner)
+    bss("separate", "in", *flags, "--html", expect=1, cwd=folder)
+    return (folder / "separated").rename(tmp_path_factory.mktemp("elsewhere") / "moved")
+
+
+def column(page, heading):
+    index = page.locator("th").all_inner_texts().index(heading)
+    return page.locator(f"tbody td:nth-child({index + 1})").all_inner_texts()
+
+
+def test_the_table_sorts_by_number_with_empty_cells_last(page, root):
+    page.goto((root / "report.html").as_uri())
+    assert sorted(column(page, "Status")) == ["failed", "ok", "ok", "ok"]
+    reports = [rows(root / name / "report.csv") for name in ("9_mix", "10_mix")]
+    means = sorted(sum(float(row["sdr"]) for row in report) / len(report) for report in reports)
+    for expected in (means, means[::-1]):
+        page.get_by_role("button", name="SDR", exact=True).click()
+        assert column(page, "SDR") == [f"{mean:.2f}" for mean in expected] + ["", ""]
+
+
+def test_a_name_stays_text_and_leads_to_its_result(page, root):
+    page.goto((root / "report.html").as_uri())
+    page.get_by_role("link", name=HOSTILE).click()
+    page.frame_locator("iframe").get_by_role("heading", name=HOSTILE).wait_for()
+    assert all(frame.locator("img[src=x]").count() == 0 for frame in page.frames)
+
+
+def test_a_result_shows_every_chart_and_plays(page, root):
+    page.goto((root / "9_mix/report.html").as_uri())
+    drawn = {
+        name: page.locator(f"#{name} .plot").count() for name in ("tracks", "permutation", "music", "loss")
+    }
+    assert drawn == {"tracks": 4, "permutation": 2, "music": 4, "loss": 1}
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.locator("#loss .mark").evaluate_all("marks => marks.map(m => m.style.left)") == [
+        "25%",
+        "62.5%",
+    ]
+    page.wait_for_function("players.length == 4 && players.every(player => player.duration == 2)")
+    page.evaluate("players.forEach(player => player.loop = true)")
+    page.locator("#tracks .plot").nth(1).click()
+    page.wait_for_function("!players[1].paused && players[1].currentTime > 1")
+    page.locator("#tracks .plot").nth(0).click()
+    page.wait_for_function("players[1].paused && !players[0].paused")
+    page.evaluate("players[2].play()")
+    page.wait_for_function("players[0].paused && !players[2].paused")
+    seek_everywhere = """async player => {
+        for (let time = 1.9; time > 0 && !player.error; time -= 0.07) {
+            player.currentTime = time;
+            await new Promise(done => { player.onseeked = player.onerror = done; });
+        }
+        return player.error?.message;
+    }"""
+    assert page.locator("audio").first.evaluate(seek_everywhere) is None
+
+
+def test_an_alignment_of_files_has_a_page_without_what_needs_a_mixture(page):
+    paths = [write(Path(f"{number}.wav"), image[0]) for number, image in enumerate(images(2))]
+    bss("align", *paths, "--html")
+    page.goto(Path("aligned/0/report.html").resolve().as_uri())
+    assert page.locator("h2").all_inner_texts()[::3] == ["Sum of the sources", "Permutation by frequency"]
+    assert page.locator("#music, #loss").count() == 0
+
+
+def test_a_long_recording_shows_its_first_piece_and_a_later_run_joins_the_table(page):
+    bss("separate", write(Path("long.wav"), mixture(9)), *QUICK, "--piece-seconds", 3, "-n", 1, "--html")
+    bss("separate", write(Path("plain.wav"), mixture(1)), *QUICK)
+    page.goto(Path("separated/report.html").resolve().as_uri())
+    assert column(page, "Input") == ["long.wav", "plain.wav"]
+    page.frame_locator("iframe").get_by_text("This page shows the first").wait_for()
