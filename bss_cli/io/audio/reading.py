@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,7 +37,11 @@ class AudioFiles(Recording):
 
     def read(self, start: int = 0, stop: int | None = None) -> Signals:
         stop = self.samples if stop is None else min(stop, self.samples)
-        return np.concatenate([_read(path, start, stop) for path in self.paths])
+        if not self.recorders:
+            return _read(self.paths[0], start, stop)
+        _check_rates(self.recorders, self.paths)
+        parts = [part.read(min(start, part.samples), stop) for part in self.recorders]
+        return np.concatenate([np.pad(part, ((0, 0), (0, stop - start - part.shape[1]))) for part in parts])
 
 
 def read_audio(path: Path | str) -> Audio:
@@ -44,27 +49,38 @@ def read_audio(path: Path | str) -> Audio:
     return Audio(recording.read(), recording.rate, recording.warnings)
 
 
-def open_recording(*paths: Path) -> AudioFiles:
-    """What the headers say, checked. Several files are joined as the channels of one recording."""
+def open_recording(*paths: Path, any_rate: bool = False) -> AudioFiles:
+    """What the headers say, checked. Several files are joined as the channels of one recording.
+
+    With `any_rate` they may differ in rate and length, for a caller that synchronises the `recorders`.
+    The recording then has the rate and length of the first, and shorter files end in silence.
+    """
     parts = [_inspect(path) for path in paths]
-    for part in parts:
-        if part.rate != parts[0].rate:
-            raise InputError(
-                f"{part.paths[0]}: its sample rate is {part.rate} Hz, but that of {paths[0]} is "
-                f"{parts[0].rate} Hz. Resample them to one rate."
-            )
     warnings = [warning for part in parts for warning in part.warnings]
     shortest, longest = min(part.samples for part in parts), max(part.samples for part in parts)
-    if shortest != longest:
-        warnings.append(f"The files hold {shortest:,} to {longest:,} samples. All were cut to the shortest.")
+    if not any_rate:
+        _check_rates(parts, paths)
+        if shortest != longest:
+            warnings.append(
+                f"The files hold {shortest:,} to {longest:,} samples. All were cut to the shortest."
+            )
     return AudioFiles(
         paths=paths,
         rate=parts[0].rate,
         channels=sum(part.channels for part in parts),
-        samples=shortest,
+        samples=parts[0].samples if any_rate else shortest,
         warnings=warnings,
         recorders=tuple(parts) if len(parts) > 1 else (),
     )
+
+
+def _check_rates(parts: Sequence[Recording], paths: Sequence[Path]) -> None:
+    for part, path in zip(parts, paths, strict=True):
+        if part.rate != parts[0].rate:
+            raise InputError(
+                f"{path}: its sample rate is {part.rate} Hz, but that of {paths[0]} is {parts[0].rate} Hz. "
+                "Resample them to one rate, as `bss separate --sync` does."
+            )
 
 
 def native(path: Path) -> str | bytes:
