@@ -1,0 +1,187 @@
+"""RTTM, the text format for who speaks when: written strictly, and read as people save it."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from bss_cli.core.diarization import Diarization, Turn
+from bss_cli.core.errors import InputError
+from bss_cli.io.tables import write_whole
+from bss_cli.io.yaml_text import decoded
+
+ACTIVITY = "activity.rttm"
+"""The file's name in a result folder."""
+
+_MAX_BYTES = 2**28
+_ROUNDING = 0.02
+"""A turn may end this many seconds after the recording without a warning."""
+_NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?"
+# The file id and the speaker may hold spaces, so the fields are found from the two times.
+_SPEAKER_LINE = re.compile(
+    rf"SPEAKER (?P<file>.+?) \S+ (?P<start>{_NUMBER}) (?P<length>{_NUMBER}) (?!{_NUMBER} )\S+ \S+ "
+    rf"(?P<speaker>.+?)(?: (?:<?NA>?|{_NUMBER})(?: (?:<?NA>?|{_NUMBER}))?)?",
+    re.IGNORECASE,
+)
+_OTHER_TYPES = re.compile(
+    r"[;#]|(SPKR-INFO|SEGMENT|NOSCORE|NO_RT_METADATA|LEXEME|NON-LEX|NON-SPEECH|FILLER|EDIT|IP|SU|CB|A/P) ",
+    re.IGNORECASE,
+)
+
+
+class Line(NamedTuple):
+    start: float
+    stop: float
+    speaker: str
+
+
+def write_rttm(path: Path, diarization: Diarization, file_id: str) -> None:
+    """Writes a line of ten fields for each turn. Spaces in names become underscores."""
+    file = _field(file_id)
+    names = distinct(map(_field, diarization.speakers))
+    lines = (
+        f"SPEAKER {file} 1 {start:.3f} {round(stop, 3) - round(start, 3):.3f} "
+        f"<NA> <NA> {names[speaker]} <NA> <NA>\n"
+        for start, stop, speaker in diarization.turns
+    )
+    write_whole(path, "".join(lines))
+
+
+def read_rttm(path: Path, name: str, seconds: float) -> tuple[Diarization, list[str]]:
+    """The turns of the recording whose stem is `name` and which lasts `seconds`, and warnings.
+
+    `path` is a file, which may describe several recordings, or a folder of such files.
+    """
+    path, lines, warnings = find_lines(path, name)
+    within = [line._replace(stop=min(line.stop, seconds)) for line in lines if line.start < seconds]
+    if not within:
+        raise InputError(
+            f"{path}: nobody speaks within the {seconds:.2f} s of {name}. "
+            "Check that it describes this recording, with times in seconds."
+        )
+    if late := sum(line.stop > seconds + _ROUNDING for line in lines):
+        warnings.append(
+            f"{path.name} has speech after the recording ends at {seconds:.2f} s, "
+            f"in {late} of its {len(lines)} turns. That speech was left out."
+        )
+    if absent := sorted({line.speaker for line in lines} - {line.speaker for line in within}):
+        warnings.append(f"There is no output for those who speak only after the end: {', '.join(absent)}.")
+    return diarization_of(within), warnings
+
+
+def find_lines(path: Path, name: str) -> tuple[Path, list[Line], list[str]]:
+    """The file at or in `path` that describes the recording `name`, its lines for it, and warnings."""
+    file = _file_for(path, name) if path.is_dir() else path
+    recordings = read_recordings(file)
+    if not recordings:
+        return file, [], []
+    if (file_id := matching_id(recordings, name)) is not None:
+        return file, recordings[file_id], []
+    if len(recordings) > 1:
+        raise InputError(
+            f"{file}: it describes {len(recordings)} recordings ({', '.join(list(recordings)[:5])}), and "
+            f"none is called {_field(name)}. Put that name in the second field of this recording's lines."
+        )
+    [(file_id, lines)] = recordings.items()
+    doubt = f"{file.name} describes '{file_id}', not '{name}'. It was taken to be this recording."
+    return file, lines, [] if matching_id([file.stem], name) else [doubt]
+
+
+def read_recordings(path: Path) -> dict[str, list[Line]]:
+    """The lines of one file, by file id. Turns without length are dropped."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
+    if len(raw) > _MAX_BYTES:
+        raise InputError(f"{path}: this is too large for an RTTM file. Check the path.")
+    recordings: dict[str, list[Line]] = {}
+    for number, text in enumerate(_text(raw).splitlines(), 1):
+        text = " ".join(text.replace("\ufeff", "").partition(";;")[0].split())
+        if not text or _OTHER_TYPES.match(text):
+            continue
+        fields = _SPEAKER_LINE.fullmatch(text)
+        if not fields:
+            raise InputError(
+                f"{path}, line {number}: this is not RTTM. Write each turn with times in seconds, as: "
+                "SPEAKER recording 1 START DURATION <NA> <NA> speaker <NA> <NA>"
+            )
+        start, length = (float(fields[key].replace(",", ".")) for key in ("start", "length"))
+        if length < 0:
+            raise InputError(f"{path}, line {number}: the duration is negative. Correct or remove the line.")
+        lines = recordings.setdefault(fields["file"], [])
+        start, stop = max(start, 0.0), round(start + length, 6)
+        if stop > start:
+            lines.append(Line(start, stop, fields["speaker"]))
+    return recordings
+
+
+def matching_id(file_ids: Iterable[str], name: str) -> str | None:
+    """The id that means the recording `name`: the same, or else so but for case, folder, suffix or `_mix`."""
+    file_ids, name = list(file_ids), _field(name)
+
+    def bare(file_id: str) -> str:
+        last = re.split(r"[/\\]", _field(file_id).casefold())[-1]
+        return re.sub(r"\.(wav|flac|mp3|ogg|opus|m4a|mp4|aiff?|sph)$", "", last)
+
+    for spelling in (_field, bare, lambda text: bare(text).removesuffix("_mix")):
+        matches = [file_id for file_id in file_ids if spelling(file_id) == spelling(name)]
+        if len(matches) == 1:
+            return matches[0]
+    return None
+
+
+def diarization_of(lines: Iterable[Line]) -> Diarization:
+    """Speakers in order of first speech, or by number if bss named them. A speaker's overlaps are merged."""
+    lines = sorted(lines)
+    names = list(dict.fromkeys(line.speaker for line in lines))
+    if all(re.fullmatch(r"source_[0-9]{1,6}", name) for name in names):
+        names.sort(key=lambda name: int(name.removeprefix("source_")))
+    index = {name: number for number, name in enumerate(names)}
+    turns: list[Turn] = []
+    latest: dict[str, int] = {}
+    for start, stop, name in lines:
+        if name in latest and start < (turn := turns[latest[name]]).stop:
+            turns[latest[name]] = turn._replace(stop=max(stop, turn.stop))
+        else:
+            latest[name] = len(turns)
+            turns.append(Turn(start, stop, index[name]))
+    return Diarization(tuple(names), tuple(turns))
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """`names`, with a number added to each that repeats an earlier one, in any case."""
+    result: dict[str, str] = {}
+    for name in names:
+        candidate, number = name, 1
+        while candidate.casefold() in result:
+            number += 1
+            candidate = f"{name}-{number}"
+        result[candidate.casefold()] = candidate
+    return list(result.values())
+
+
+def _file_for(folder: Path, name: str) -> Path:
+    files = sorted(
+        path for path in folder.iterdir() if path.suffix.lower() == ".rttm" and not path.name.startswith(".")
+    )
+    if stem := matching_id((path.stem for path in files), name):
+        return next(path for path in files if path.stem == stem)
+    if (folder / name / ACTIVITY).is_file():
+        return folder / name / ACTIVITY
+    for path in files:
+        if matching_id(read_recordings(path), name):
+            return path
+    raise InputError(f"{folder}: no RTTM file there describes {name}. Add one called {name}.rttm.")
+
+
+def _text(raw: bytes) -> str:
+    """Names in a legacy code page must stay distinct, so no byte may turn into the replacement character."""
+    text = decoded(raw)
+    return raw.decode("cp1252", "backslashreplace") if "\ufffd" in text and b"\0" not in raw else text
+
+
+def _field(name: str) -> str:
+    """`name` as one field. Readers split at any space, and some take quotes and `;;` for syntax."""
+    return re.sub(r'[\s"\ufeff\x00-\x1f]|;(?=;)', "_", name) or "_"
