@@ -1,4 +1,4 @@
-"""The compiled kernels in native/, when they were built. Each has a NumPy twin that is its reference.
+"""The compiled kernels in native/, when they were built. Each has a NumPy fallback, its reference.
 
 BSS_KERNELS=numpy switches them off, and BSS_THREADS limits their threads.
 """
@@ -29,7 +29,7 @@ def set_threads(count: int) -> None:
 def description() -> str:
     if library is None:
         return "NumPy kernels"
-    return "compiled kernels, AVX2" if library.uses_avx2() else "compiled kernels"
+    return "compiled kernels, AVX2" if library.build == "avx2" else "compiled kernels"
 
 
 def call(name: str, *arguments: Array | int | float | None) -> None:
@@ -55,12 +55,33 @@ def _foreign(argument: Array | int | float | None) -> Any:
     return ctypes.c_double(argument) if isinstance(argument, float) else ctypes.c_int64(argument)
 
 
-def _load() -> ctypes.CDLL | None:
+def load_build(build: str) -> Any:
+    """The library that was compiled for any processor ('portable') or for 'avx2', or None if it was not."""
+    spec = find_spec(f"bss_cli.dsp._native_{build}")
+    if spec is None:
+        return None
+    loaded: Any = ctypes.CDLL(spec.origin)
+    loaded.build = build
+    return loaded
+
+
+def _load() -> Any:
     choice = os.environ.get("BSS_KERNELS") or "compiled"
     if choice not in ("compiled", "numpy"):
         raise ConfigError(f"BSS_KERNELS is '{choice}'. Set it to 'compiled' or 'numpy'.")
-    spec = find_spec("bss_cli.dsp._native")
-    return ctypes.CDLL(spec.origin) if spec and choice == "compiled" else None
+    if choice == "numpy":
+        return None
+    try:
+        portable = load_build("portable")
+        return (portable and portable.processor_has_avx2() and load_build("avx2")) or portable
+    except (OSError, AttributeError) as error:
+        import logging
+
+        logging.getLogger("bss_cli").warning(
+            f"warning: The compiled kernels cannot be loaded ({error}), so the NumPy fallback does the work, "
+            "several times more slowly. Install bss again, or set BSS_KERNELS=numpy to silence this."
+        )
+        return None
 
 
 def _threads() -> int:

@@ -14,13 +14,13 @@ inline void combine(float* out, const float* weights, Index stride, const float*
     for (; t + 4 * LANES <= width; t += 4 * LANES) {
         Floats sum[4] = {};
         for (Index k = 0; k < count; ++k)
-            for (int i = 0; i < 4; ++i) sum[i] += weights[k * stride] * at(rows + k * width + t + i * LANES);
-        for (int i = 0; i < 4; ++i) at(out + t + i * LANES) = sum[i];
+            for (int i = 0; i < 4; ++i) sum[i] += weights[k * stride] * load(rows + k * width + t + i * LANES);
+        for (int i = 0; i < 4; ++i) store(out + t + i * LANES, sum[i]);
     }
     for (; t < width; t += LANES) {
         Floats sum = {};
-        for (Index k = 0; k < count; ++k) sum += weights[k * stride] * at(rows + k * width + t);
-        at(out + t) = sum;
+        for (Index k = 0; k < count; ++k) sum += weights[k * stride] * load(rows + k * width + t);
+        store(out + t, sum);
     }
 }
 
@@ -31,8 +31,8 @@ inline void correlate(const float* up, const float* down, const float* rows, Ind
         Floats above[Count] = {}, below[Count] = {};
         for (Index t = 0; t < width; t += LANES)
             for (int i = 0; i < Count; ++i) {
-                above[i] += at(up + t) * at(rows + (k + i) * width + t);
-                below[i] += at(down + t) * at(rows + (k + i) * width + t);
+                above[i] += load(up + t) * load(rows + (k + i) * width + t);
+                below[i] += load(down + t) * load(rows + (k + i) * width + t);
             }
         for (int i = 0; i < Count; ++i) use(k + i, total(above[i]), total(below[i]));
     }
@@ -74,8 +74,8 @@ struct Bin {
         const float *v = variance[0], *p = power[0];
         float *u = up[0], *d = down[0];
         for (Index t = 0, end = M * width; t < end; t += LANES) {
-            const Floats inverse = 1.0f / (at(v + t) + TINY);
-            at(u + t) = at(p + t) * inverse * inverse, at(d + t) = inverse;
+            const Floats inverse = 1.0f / (load(v + t) + TINY);
+            store(u + t, load(p + t) * inverse * inverse), store(d + t, inverse);
         }
     }
 
@@ -98,7 +98,7 @@ void rescale_all(float* factors, std::vector<Rows>& sums, Index rows, float leas
     for (Index row = 0; row < rows; ++row) {
         float *above = sums[0][2 * row], *below = sums[0][2 * row + 1];
         for (Index chunk = 1; chunk < CHUNKS; ++chunk)
-            for (Index t = 0; t < 2 * sums[0].width; t += LANES) at(above + t) += at(sums[chunk][2 * row] + t);
+            for (Index t = 0; t < 2 * sums[0].width; t += LANES) add_to(above + t, load(sums[chunk][2 * row] + t));
         for (Index t = 0; t < frames; ++t) rescale(factors[row * frames + t], above[t], below[t], least);
     }
 }
@@ -111,18 +111,18 @@ inline void update_few(float* bases, const float* activations, const float* powe
         std::copy_n(bases, K, weights);
         for (Index t = 0; t < width; t += LANES) {
             Floats variance = Floats{} + TINY;
-            for (int k = 0; k < K; ++k) variance += weights[k] * at(activations + k * width + t);
-            const Floats down = 1.0f / variance, up = at(power + t) * down * down;
+            for (int k = 0; k < K; ++k) variance += weights[k] * load(activations + k * width + t);
+            const Floats down = 1.0f / variance, up = load(power + t) * down * down;
             for (int k = 0; k < K; ++k) use(k, t, weights[k], up, down);
         }
     };
     Floats above[K] = {}, below[K] = {};
     sweep([&](int k, Index t, float, const Floats& up, const Floats& down) {
-        above[k] += up * at(activations + k * width + t), below[k] += down * at(activations + k * width + t);
+        above[k] += up * load(activations + k * width + t), below[k] += down * load(activations + k * width + t);
     });
     for (int k = 0; k < K; ++k) rescale(bases[k], total(above[k]), total(below[k]), least);
     sweep([&](int k, Index t, float basis, const Floats& up, const Floats& down) {
-        at(sums + 2 * k * width + t) += basis * up, at(sums + (2 * k + 1) * width + t) += basis * down;
+        add_to(sums + 2 * k * width + t, basis * up), add_to(sums + (2 * k + 1) * width + t, basis * down);
     });
 }
 
@@ -155,7 +155,7 @@ void update_bases_and_activations(Model& model, Reader reader, float* activation
                     const float basis = model.bases[(f * N + n) * K + k];
                     float *above = sums[chunk][2 * (n * K + k)], *below = above + width;
                     for (Index t = 0, end = width; t < end; t += LANES)
-                        at(above + t) += basis * at(up + t), at(below + t) += basis * at(down + t);
+                        add_to(above + t, basis * load(up + t)), add_to(below + t, basis * load(down + t));
                 }
             }
         }

@@ -19,7 +19,7 @@ KERNEL void pooled_power(const float* planes, Index bins, Index channels, Index 
         float *const sum = sums[chunk][0], *const values = power[0];
         for (Index f = first, end = outputs * power.width; f < last; ++f) {
             output.fill(f, values, power.width);
-            for (Index t = 0; t < end; t += LANES) at(sum + t) += at(values + t);
+            for (Index t = 0; t < end; t += LANES) add_to(sum + t, load(values + t));
         }
     });
     std::fill_n(mean, outputs * frames, 0.0f);

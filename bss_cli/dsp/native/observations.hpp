@@ -20,13 +20,13 @@ class OutputPower {
     // Writes a row for each output of bin `f`, `stride` apart.
     void fill(Index f, float* power, Index stride) {
         with_size_or_eight(observed.channels, [&](auto channels) {
-            const Index frames = load.frames, width = load.width;
+            const Index frames = loaded.frames, width = loaded.width;
             const float *x = observed.bin(f), loading = observed.loading, noise = observed.noise;
-            float* const loads = load[0];
+            float* const loads = loaded[0];
             for (Index t = 0; t < width; t += LANES) {
                 Floats energy = {};
-                for (Index row = 0; row < 2 * channels; ++row) energy += at(x + row * width + t) * at(x + row * width + t);
-                at(loads + t) = energy * loading + noise;
+                for (Index row = 0; row < 2 * channels; ++row) energy += load(x + row * width + t) * load(x + row * width + t);
+                store(loads + t, energy * loading + noise);
             }
             auto w = square<Complex<float>>(channels);
             for (Index n = 0; n < outputs; ++n, power += stride) {
@@ -39,16 +39,16 @@ class OutputPower {
                 const auto power_from = [&](Index t) {
                     Floats re = {}, im = {}, re2 = {}, im2 = {};
                     for (Index m = 0; m < channels; ++m) {
-                        const Floats xr = at(x + 2 * m * width + t), xi = at(x + (2 * m + 1) * width + t);
+                        const Floats xr = load(x + 2 * m * width + t), xi = load(x + (2 * m + 1) * width + t);
                         re += xr * w[m].re, re2 += xi * w[m].im;
                         im += xi * w[m].re, im2 += xr * w[m].im;
                     }
                     re -= re2, im += im2;
-                    return re * re + im * im + at(loads + t) * length;
+                    return re * re + im * im + load(loads + t) * length;
                 };
-                for (Index t = 0; t + LANES <= frames; t += LANES) at(power + t) = power_from(t);
+                for (Index t = 0; t + LANES <= frames; t += LANES) store(power + t, power_from(t));
                 if (frames >= LANES) {
-                    at(power + frames - LANES) = power_from(frames - LANES);
+                    store(power + frames - LANES, power_from(frames - LANES));
                 } else {
                     const Floats all = power_from(0);
                     for (Index t = 0; t < frames; ++t) power[t] = all[t];
@@ -61,7 +61,7 @@ class OutputPower {
     const Observations observed;
     const Number* const demixing;
     const Index outputs;
-    Rows load{1, observed.frames};
+    Rows loaded{1, observed.frames};
 };
 
 class WeightedCovariances {
@@ -75,7 +75,7 @@ class WeightedCovariances {
             float* row = weights[n];
             Floats sum = {};
             Index t = 0;
-            for (; t + LANES <= frames; t += LANES) sum += at(row + t) = 1.0f / at(variance + t);
+            for (; t + LANES <= frames; t += LANES) store(row + t, 1.0f / load(variance + t)), sum += load(row + t);
             for (sums[n] = total(sum); t < frames; ++t) sums[n] += row[t] = 1.0f / variance[t];
         }
     }
@@ -106,17 +106,17 @@ class WeightedCovariances {
     void lower_triangles(const float* x, const float* weight, Number* out) const {
         const Index M = observed.channels, width = weights.width;
         const double scale = 1.0 / weights.frames;
-        const auto means = [&](Index i, Index j, auto products, auto store) {
+        const auto means = [&](Index i, Index j, auto products, auto keep) {
             const float *a = x + 2 * i * width, *b = x + 2 * j * width;
             Floats first[Count] = {}, second[Count] = {};
             for (Index t = 0; t < width; t += LANES) {
-                const Samples product = products(Samples{at(a + t), at(a + width + t)}, Samples{at(b + t), at(b + width + t)});
+                const Samples product = products(Samples{load(a + t), load(a + width + t)}, Samples{load(b + t), load(b + width + t)});
                 for (int n = 0; n < Count; ++n) {
-                    first[n] += product.re * at(weight + n * width + t);
-                    second[n] += product.im * at(weight + n * width + t);
+                    first[n] += product.re * load(weight + n * width + t);
+                    second[n] += product.im * load(weight + n * width + t);
                 }
             }
-            for (int n = 0; n < Count; ++n) store(out + n * M * M, total(first[n]) * scale, total(second[n]) * scale);
+            for (int n = 0; n < Count; ++n) keep(out + n * M * M, total(first[n]) * scale, total(second[n]) * scale);
         };
         for (Index i = 0; i < M; ++i) {
             for (Index j = 0; j < i; ++j)
@@ -129,9 +129,6 @@ class WeightedCovariances {
                       });
         }
     }
-
-    typedef float Lanes __attribute__((vector_size(sizeof(Floats))));
-    using Samples = Complex<Lanes>;
 
     const Observations observed;
     const Index sources;

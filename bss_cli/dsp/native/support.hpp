@@ -14,17 +14,26 @@
 #include <xmmintrin.h>
 #endif
 
+#if defined(_WIN32)
+#define KERNEL extern "C" __declspec(dllexport)
+#else
 #define KERNEL extern "C" __attribute__((visibility("default")))
+#endif
 
 using Index = std::int64_t;
 
-// Vectors over frames. Their alignment is that of one element, since rows start anywhere.
-typedef float Floats __attribute__((vector_size(32), aligned(4), may_alias));
+// Vectors over frames. Rows start anywhere, so vectors are copied in and out, which assumes no alignment.
+typedef float Floats __attribute__((vector_size(32)));
 constexpr Index LANES = 8;
 
 inline Index padded(Index frames) { return (frames + LANES - 1) / LANES * LANES; }
-inline Floats& at(float* row) { return *reinterpret_cast<Floats*>(row); }
-inline const Floats& at(const float* row) { return *reinterpret_cast<const Floats*>(row); }
+inline Floats load(const float* row) {
+    Floats values;
+    std::memcpy(&values, row, sizeof values);
+    return values;
+}
+inline void store(float* row, const Floats& values) { std::memcpy(row, &values, sizeof values); }
+inline void add_to(float* row, const Floats& values) { store(row, load(row) + values); }
 inline float total(const Floats& v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
 
 // Rows of frames, each padded with zeros to whole vectors.
@@ -42,10 +51,9 @@ class Rows {
     std::vector<float> values;
 };
 
-// std::complex guards each product against NaN, and cannot hold vectors. Outside AVX2 code, a vector is
-// aligned to half its size, and the AVX2 code would fault on that.
+// std::complex guards each product against NaN, and cannot hold vectors.
 template <class T>
-struct alignas(sizeof(T)) Complex {
+struct Complex {
     T re{}, im{};
     Complex operator+(const Complex& z) const { return {re + z.re, im + z.im}; }
     Complex operator-(const Complex& z) const { return {re - z.re, im - z.im}; }
@@ -58,11 +66,20 @@ struct alignas(sizeof(T)) Complex {
     Complex inverse() const { return conj() * (1.0 / norm()); }
 };
 using Number = Complex<double>;
+using Samples = Complex<Floats>;
+
+// Processors of the x86 family without AVX2 are too rare to be worth the compiler's time.
+#if defined(__x86_64__) && !defined(__AVX2__)
+constexpr bool UNROLLED = false;
+#else
+constexpr bool UNROLLED = true;
+#endif
 
 // Calls `body` with `size` as a compile-time constant when it is small, so that loops over it unroll.
 template <class Body>
 inline void with_size(Index size, Body body) {
-    switch (size) {
+    if constexpr (!UNROLLED) return body(size);
+    else switch (size) {
         case 2: return body(std::integral_constant<Index, 2>());
         case 3: return body(std::integral_constant<Index, 3>());
         case 4: return body(std::integral_constant<Index, 4>());
@@ -73,7 +90,8 @@ inline void with_size(Index size, Body body) {
 // The same with eight, the next most common array, for a body that is small enough to unroll so far.
 template <class Body>
 inline void with_size_or_eight(Index size, Body body) {
-    size == 8 ? body(std::integral_constant<Index, 8>()) : with_size(size, body);
+    if constexpr (!UNROLLED) body(size);
+    else size == 8 ? body(std::integral_constant<Index, 8>()) : with_size(size, body);
 }
 
 // Room for a square matrix: on the stack when its size is a constant.
@@ -85,33 +103,19 @@ inline auto square(Index size) { return std::vector<T>(size * size); }
 // The work is always cut into the same chunks, so sums do not depend on the number of threads.
 constexpr Index CHUNKS = 16;
 void run_chunks(const std::function<void(Index)>& chunk);
-KERNEL Index uses_avx2();
-
-// `flatten` inlines the whole body, so that all of it is compiled once for each instruction set.
-template <class Body>
-__attribute__((flatten)) void run_portable(const Body& body, Index first, Index last, Index chunk) {
-    body(first, last, chunk);
-}
-
-#if defined(__x86_64__)
-template <class Body>
-__attribute__((flatten, target("avx2,fma"))) void run_avx2(const Body& body, Index first, Index last, Index chunk) {
-    // Factors that decay towards zero would otherwise crawl through the subnormal numbers.
-    const unsigned mode = _mm_getcsr(), flush_to_zero = 0x8040;
-    _mm_setcsr(mode | flush_to_zero);
-    body(first, last, chunk);
-    _mm_setcsr(mode);
-}
-#endif
 
 // Runs body(first, last, chunk) over consecutive ranges that cover `bins`.
 template <class Body>
 void over_bins(Index bins, const Body& body) {
-    run_chunks([&](Index chunk) {
-        const Index first = bins * chunk / CHUNKS, last = bins * (chunk + 1) / CHUNKS;
+    run_chunks([&](Index chunk) __attribute__((flatten)) {
 #if defined(__x86_64__)
-        if (uses_avx2()) return run_avx2(body, first, last, chunk);
+        // Factors that decay towards zero would otherwise crawl through the subnormal numbers.
+        const unsigned mode = _mm_getcsr(), flush_to_zero = 0x8040;
+        _mm_setcsr(mode | flush_to_zero);
 #endif
-        run_portable(body, first, last, chunk);
+        body(bins * chunk / CHUNKS, bins * (chunk + 1) / CHUNKS, chunk);
+#if defined(__x86_64__)
+        _mm_setcsr(mode);
+#endif
     });
 }

@@ -97,10 +97,9 @@ void run_chunks(const std::function<void(Index)>& chunk) { pool->run(chunk); }
 
 KERNEL void set_threads(Index count) { wanted_threads = count; }
 
-KERNEL Index uses_avx2() {
+KERNEL Index processor_has_avx2() {
 #if defined(__x86_64__)
-    static const bool supported = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-    return supported;
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
 #else
     return false;
 #endif
