@@ -37,7 +37,8 @@ def publish(
         if not place.is_available():
             [place] = settled(place.root, [place])
         finish(place.folder)
-        sizes = {path.name: path.stat().st_size for path in sorted(draft.iterdir())}
+        files = (path for path in sorted(draft.rglob("*")) if path.is_file())
+        sizes = {path.relative_to(draft).as_posix(): path.stat().st_size for path in files}
         Record(place.owners(), fingerprint, sizes).write(draft)
         if place.folder.exists():
             (draft.parent / "old").mkdir()
@@ -63,11 +64,18 @@ def _retire(old: Path, folder: Path) -> None:
         old.rename(folder)
         return
     record = read_record(old)
-    ours = {RECORD, *(record.files if record else ())}
-    for path in list(old.iterdir()):
-        if path.name not in ours:
-            names = (f"{path.stem}.kept{number}{path.suffix}" if number else path.name for number in count())
-            path.rename(next(folder / name for name in names if not (folder / name).exists()))
+    ours = {old / name for name in (RECORD, *(record.files if record else ()))}
+    _carry_over(old, folder, ours, {parent for path in ours for parent in path.parents})
     # The record goes last, so that a clean-up that is cut off can still tell our files from others.
     for path in sorted(old.iterdir(), key=lambda path: path.name == RECORD):
-        path.unlink()
+        shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
+
+
+def _carry_over(old: Path, folder: Path, our_files: set[Path], our_folders: set[Path]) -> None:
+    for path in list(old.iterdir()):
+        if path in our_folders and path.is_dir() and not path.is_symlink():
+            _carry_over(path, folder / path.name, our_files, our_folders)
+        elif path not in our_files or path.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
+            names = (f"{path.stem}.kept{number}{path.suffix}" if number else path.name for number in count())
+            path.rename(next(folder / name for name in names if not (folder / name).exists()))

@@ -45,8 +45,10 @@ def is_output(path: Path) -> bool:
             return True
         if (path / LOCK).exists():
             return all(entry.is_dir() or entry.name.startswith((".", *_RESERVED)) for entry in path.iterdir())
-    record = read_record(path.parent)
-    return record is not None and path.name in record.files
+    for folder in path.parents[:2]:  # segments lie one level down
+        if record := read_record(folder):
+            return path.relative_to(folder).as_posix() in record.files
+    return False
 
 
 @dataclass(frozen=True)
