@@ -19,7 +19,7 @@ def command(
         typer.Argument(metavar="SCENE.yaml|PRESET", help="A scene's file, or a preset such as two-talkers."),
     ],
     output: options.OutputFolder = Path("simulated"),
-    seed: Annotated[int | None, typer.Option(metavar="N", help="Seeds the draws and the noise.")] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Seeds every random choice.")] = None,
     assigned: Annotated[
         list[str] | None,
         typer.Option(
@@ -31,12 +31,11 @@ def command(
     jobs: options.Jobs = 1,
     shard: options.Shard = None,
 ) -> None:
-    """Make mixtures and their source images from dry sources, in a simulated or a measured room."""
+    """Make mixtures or conversations, with their source images, in a simulated or a measured room."""
     from bss_cli.workflows.rooms.sampling import draw_scenes, read_recipe
 
-    scenes = options.shard(
-        draw_scenes(read_recipe(scene).changed(options.changes(assigned, seed=seed))), shard
-    )
+    recipe = read_recipe(scene).changed(options.changes(assigned, seed=seed))
+    scenes = draw_scenes(recipe, partial(options.shard, option=shard))
     # Only now, so that a slip in the scene is told before pyroomacoustics has loaded.
     from bss_cli.workflows.rooms.writing import write_scene
 

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from bss_cli.core.arrays import Array
+from bss_cli.core.arrays import Array, normalised
 from bss_cli.core.errors import ConfigError
 from bss_cli.simulation.scene import MicrophoneArray, Room, Scene, Source
 
@@ -29,10 +29,15 @@ def lay_out(scene: Scene, room: Room) -> Layout:
     array = scene.array
     # An array at the very middle would hear mirror images arrive in pairs, which no real room does.
     centre = np.array(array.centre or np.multiply(room.size, (0.48, 0.42, 0.45)))
-    microphones = np.array(array.positions) if array.positions else centre + _shape(array)
     if array.positions:
-        centre = microphones.mean(axis=0)
+        centre = np.mean(array.positions, axis=0)
     sources = np.array([_position(source, centre, array.rotation) for source in scene.sources])
+    if array.shape == "close":
+        # Below the mouth and toward the middle of the group, where a lavalier or a table microphone is.
+        inward = normalised((centre - sources) * (1, 1, 0))
+        microphones = sources + array.distance * normalised(inward - (0, 0, 1))
+    else:
+        microphones = np.array(array.positions) if array.positions else centre + _shape(array)
     layout = Layout(chosen(microphones, array), sources)
     _check_points(layout, room)
     _check_angles(sources - centre, scene.least_angle)

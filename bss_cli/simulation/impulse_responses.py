@@ -16,9 +16,10 @@ _DEPTH_DB = 60
 # The images number 4/3 of the order cubed, and at this order take about 2 GB.
 _MAX_ORDER = 220
 _TUNING_ROUNDS = 8
-# With walls this dry, a few separate echoes make the measure jump, so a scan takes the place of correction.
+# With walls this dry, a few separate reflections make the measure jump, so a scan replaces correction.
 _DRY_WALLS = 1 - np.geomspace(0.3, 1e-3, 50)
 _CLOSE_ENOUGH = 0.03
+_EARLY_SECONDS = 0.05
 RT60_TOLERANCE = 0.15
 
 
@@ -52,13 +53,13 @@ def shoebox_responses(room: Room, absorption: float, layout: Layout, rate: int) 
 
 
 def measured_rt60(responses: Sequence[Signals], rate: int) -> float:
-    """The median over all responses of T30: the decay from -5 to -35 dB, extended to 60 dB."""
+    """The median over all impulse responses of T30: the decay from -5 to -35 dB, extended to 60 dB."""
     measure = pyroomacoustics.experimental.measure_rt60
     return float(np.median([measure(taps, rate, decay_db=30) for source in responses for taps in source]))
 
 
 def recorded_rt60(responses: Sequence[Signals], rate: int) -> float:
-    """The same for responses that end in noise, which would pass for a slow decay: T20 above it."""
+    """The same for impulse responses that end in noise, which would pass for a slow decay: T20 above it."""
     measure = pyroomacoustics.experimental.measure_rt60
     clean = (_above_noise(taps, rate) for source in responses for taps in source if taps.any())
     return float(np.median([measure(taps, rate, decay_db=20) for taps in clean]))
@@ -70,6 +71,13 @@ def _above_noise(taps: Array, rate: int) -> Array:
     starts = np.arange(peak + block, len(taps) - block, block)
     floor = power[len(taps) * 4 // 5 :].mean()
     return taps[: next((start for start in starts if power[start : start + block].mean() < 2 * floor), None)]
+
+
+def early_part(response: Signals, rate: int) -> Signals:
+    """The direct sound and the reflections of the next 50 ms, at each microphone."""
+    ends = np.abs(response).argmax(axis=1) + round(_EARLY_SECONDS * rate)
+    kept = response[:, : ends.max()]
+    return kept * (np.arange(kept.shape[1]) < ends[:, None])
 
 
 def stacked(signals: Sequence[Array]) -> Signals:

@@ -1,6 +1,6 @@
 """A scene: the room, the array, the sources and the noise. Lengths are in metres, angles in degrees."""
 
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable
 from typing import Annotated, Literal
 
 import msgspec
@@ -40,28 +40,36 @@ class Room(Settings, frozen=True):
 class MicrophoneArray(Settings, frozen=True):
     """Where the microphones are."""
 
-    shape: Annotated[Literal["line", "circle", "kinect"], about("A horizontal layout.")] = "line"
+    shape: Annotated[
+        Literal["line", "circle", "kinect", "close"],
+        about("A horizontal layout, or close: a microphone for each source."),
+    ] = "line"
     microphones: Annotated[Microphone, about("How many, on a line or a circle.")] = 2
     spacing: Annotated[Positive, about("Between neighbours on a line.")] = 0.05
     radius: Annotated[Positive, about("Of a circle.")] = 0.05
+    distance: Annotated[Positive, about("From each source to its close microphone.")] = 0.25
     centre: Annotated[Point | None, about("By default, near the middle of the room.")] = None
     rotation: Annotated[float, about("From the x axis, anticlockwise. Sources' angles turn with it.")] = 0
     positions: Annotated[
         tuple[Point, ...], about("Coordinates in the room, in place of a shape.", max_length=MAX_CHANNELS)
     ] = ()
     use: Annotated[
-        tuple[Microphone, ...], about("Keep these microphones, or channels of measured responses, from 1.")
+        tuple[Microphone, ...], about("Keep these microphones, or channels of measured impulse responses.")
     ] = ()
 
     def __post_init__(self) -> None:
         if self.positions and (self.centre or self.shape != "line"):
             raise ConfigError("array: give either positions, or a shape and its centre.")
+        if self.use and self.shape == "close":
+            raise ConfigError(
+                "array.use: the shape 'close' has one microphone for each source, and uses all."
+            )
         if len(set(self.use)) < len(self.use):
             raise ConfigError("array.use names a microphone twice.")
 
 
 class Source(Settings, frozen=True):
-    """One source, placed by a position, by an angle and a distance, or by a measured response."""
+    """One source, placed by a position, by an angle and a distance, or by a measured impulse response."""
 
     audio: Annotated[str, about("A file; a folder or glob to draw from; or demo:1, demo:2, demo:3.")] = ""
     start: Annotated[float, about("Seconds to skip in the file.", ge=0)] = 0
@@ -69,18 +77,39 @@ class Source(Settings, frozen=True):
     angle: Annotated[float | None, about("From the array's axis, anticlockwise; 90 is broadside.")] = None
     distance: Annotated[Positive, about("From the array's centre, along the floor, with an angle.")] = 1
     height: Annotated[float | None, about("With an angle. By default, the array's.")] = None
-    response: Annotated[str, about("A file with a channel per microphone, or several to draw from.")] = ""
+    response: Annotated[
+        str, about("An impulse response: a file with a channel per microphone, or several to draw from.")
+    ] = ""
     level: Annotated[
         Decibels | None,
-        about("Power at the first microphone, in dB above -26 dBFS. By default, as it comes."),
+        about("Power during its turns at the first microphone, or its close one, in dB above -26 dBFS."),
     ] = None
+    share: Annotated[Positive, about("With turns: how often it speaks, relative to the others.")] = 1
+    enters: Annotated[float, about("With turns: the second before which it does not speak.", ge=0)] = 0
     copies: Annotated[int, about("Stands for this many sources, each drawn anew.", ge=1, le=MAX_SOURCES)] = 1
 
 
 class Noise(Settings, frozen=True):
-    """White noise, independent at each microphone."""
+    """Stationary background noise."""
 
     snr: Annotated[Decibels, about("The power of all sources together above that of the noise, in dB.")]
+    kind: Annotated[
+        Literal["white", "diffuse"],
+        about("White and independent at each microphone, or pink and arriving from all directions."),
+    ] = "white"
+
+
+class Turns(Settings, frozen=True):
+    """A conversation: the sources take turns, where they would otherwise all sound throughout."""
+
+    shortest: Annotated[float, about("The least length of a turn, in seconds.", ge=0.1)] = 1.5
+    longest: Annotated[float, about("The greatest length of a turn, in seconds.", ge=0.1)] = 8
+    overlap: Annotated[Share, about("The probability that the next talker interrupts a turn.")] = 0.3
+    pause: Annotated[float, about("The mean silence after any other turn, in seconds.", ge=0)] = 0.6
+
+    def __post_init__(self) -> None:
+        if self.shortest > self.longest:
+            raise ConfigError(f"turns.shortest must not be above turns.longest, which is {self.longest:g}.")
 
 
 class Measured(Settings, frozen=True):
@@ -95,9 +124,11 @@ class Scene(Settings, frozen=True):
     """Everything that decides a mixture."""
 
     sources: Annotated[tuple[Source, ...], about("A list.", min_length=1, max_length=MAX_SOURCES)]
-    room: Annotated[Room | None, about("Left out when the sources have measured responses.")] = None
+    room: Annotated[Room | None, about("Left out when the sources have measured impulse responses.")] = None
     array: MicrophoneArray = MicrophoneArray()
     noise: Noise | None = None
+    turns: Turns | None = None
+    early: Annotated[bool, about("Also make early images: the first 50 ms of each impulse response.")] = True
     name: Annotated[str, about("Begins each file's name. By default, the scene file's.")] = ""
     rate: Annotated[int, about("Samples per second.", ge=4000, le=192_000)] = 16_000
     seconds: Annotated[
@@ -106,7 +137,7 @@ class Scene(Settings, frozen=True):
     ] = None
     repeat: Annotated[bool, about("Repeat short sources to that length, rather than pad them.")] = False
     count: Annotated[int, about("How many mixtures to draw.", ge=1, le=1_000_000)] = 1
-    seed: Annotated[int, about("Seeds the draws and the noise.", ge=0)] = 0
+    seed: Annotated[int, about("Seeds the draws, the turns and the noise.", ge=0)] = 0
     least_angle: Annotated[float, about("Between any two sources, seen from the array.", ge=0, le=180)] = 0
     measured: Measured | None = None
 
@@ -117,10 +148,14 @@ class Scene(Settings, frozen=True):
             if bool(source.response) == (self.room is not None):
                 raise ConfigError(
                     f"sources.{index}: give either a room, as in 'room: {{rt60: 0.3}}', "
-                    "or a measured response for every source."
+                    "or a measured impulse response for every source."
                 )
+            if not self.turns and (source.share != 1 or source.enters):
+                raise ConfigError(f"sources.{index}: share and enters need turns, as in 'turns: {{}}'.")
+        if self.array.shape == "close" and not self.room:
+            raise ConfigError("array.shape: close microphones need a room, as in 'room: {rt60: 0.3}'.")
         if set(self.name) & set("/\\\0") or self.name.startswith("."):
             raise ConfigError(f"name: '{self.name}' cannot begin a file's name. Use -o for the folder.")
 
-    def samples(self, dry: Iterable[Sized]) -> int:
-        return round(self.seconds * self.rate) if self.seconds else max(map(len, dry))
+    def samples(self, dry_samples: Iterable[int]) -> int:
+        return round(self.seconds * self.rate) if self.seconds else max(dry_samples)

@@ -4,6 +4,9 @@ import soundfile
 import yaml
 from scipy.signal import fftconvolve
 
+from bss_cli.io.rttm import read_rttm
+from bss_cli.workflows.rooms import sampling
+from bss_cli.workflows.rooms.rendering import simulate_scene
 from tests import command
 from tests.in_process import bss
 
@@ -28,6 +31,8 @@ def decibels(first, second):
 def test_the_preset_is_simulated_separated_and_scored_with_no_other_flag(tmp_path):
     command.bss("simulate-room", "two-talkers", "-o", "sim", cwd=tmp_path)
     parts = [
+        "early_1.wav",
+        "early_2.wav",
         "mix.wav",
         "response_1.wav",
         "response_2.wav",
@@ -121,6 +126,46 @@ def test_the_resolved_scene_of_a_random_set_repeats_its_mixture(tmp_path):
     (tmp_path / "again").mkdir()
     simulate(tmp_path / "again", scene=tmp_path / "sim/two-talkers_002_scene.yaml")
     np.testing.assert_array_equal(read(tmp_path / "again", "mix", "two-talkers_002"), second)
+
+
+def test_a_scene_too_large_for_memory_is_refused_before_any_work(tmp_path, monkeypatch):
+    monkeypatch.setattr("bss_cli.workflows.rooms.rendering.room_acoustics", pytest.fail)
+    array = "array={shape: circle, microphones: 32, radius: 0.2}"
+    done = simulate(tmp_path, "seconds=3600", "rate=192000", array, expect=1)
+    assert "of memory" in done.stderr
+    assert "fewer seconds" in done.stderr
+    assert not (tmp_path / "sim").exists()
+
+
+def test_a_shard_of_a_million_scenes_draws_only_its_own(tmp_path, monkeypatch):
+    drawn, placed = [], sampling._placed
+    monkeypatch.setattr(sampling, "_placed", lambda *arguments: drawn.append(1) or placed(*arguments))
+    flags = ["--set", "count=1000000", "--set", "seconds=1", "--set", "sources.0.angle=0..90"]
+    bss(
+        "simulate-room",
+        "two-talkers",
+        "-o",
+        "sim",
+        "--no-picture",
+        *flags,
+        "--shard",
+        "2/1000000",
+        cwd=tmp_path,
+    )
+    assert len(drawn) == 1
+    second = simulate_scene("two-talkers", {"count": 2, "seconds": 1, "sources.0.angle": "0..90"}, index=1)
+    np.testing.assert_array_equal(read(tmp_path, "mix", "two-talkers_002"), second.mixture)
+
+
+def test_a_conversation_is_written_with_its_rttm_and_leaves_nothing_behind(tmp_path):
+    simulate(tmp_path, "seconds=6", "room.rt60=0.15", scene="interview")
+    made = simulate_scene("interview", {"seconds": 6, "room.rt60": 0.15})
+    written, _ = read_rttm(tmp_path / "sim/interview_mix.rttm", "interview_mix", 6)
+    assert written.speakers == ("sim_1", "sim_2")
+    np.testing.assert_allclose(written.turns, made.diarization.turns, atol=1e-3)
+    np.testing.assert_array_equal(read(tmp_path, "early_2", "interview"), made.early_images[1])
+    simulate(tmp_path, "seconds=1", "room.rt60=0", "turns=null", "early=false", scene="interview")
+    assert not [*tmp_path.glob("sim/*.rttm"), *tmp_path.glob("sim/*early*")]
 
 
 def test_measured_responses_stand_in_for_the_room(tmp_path, data):

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -41,22 +41,31 @@ class SceneRecipe:
         return SceneRecipe(data, self.name, self.folder)
 
 
-def read_recipe(source: str | Path) -> SceneRecipe:
+def read_recipe(source: str | Path | Mapping[str, Any]) -> SceneRecipe:
+    """`source` is a preset, a YAML file or its data."""
+    if isinstance(source, Mapping):
+        return SceneRecipe(dict(source), "scene", Path())
     path = locate(source, "scenes")
     return SceneRecipe(read_settings(path, "scenes"), path.stem.removesuffix("_scene"), path.parent)
 
 
-def draw_scenes(recipe: SceneRecipe) -> list[Scene]:
-    """The recipe's `count` scenes. Each has a generator of its own, so a larger count only adds scenes."""
+def draw_scenes(
+    recipe: SceneRecipe, select: Callable[[range], Iterable[int]] = iter, *, with_audio: bool = True
+) -> list[Scene]:
+    """Those of the recipe's `count` scenes whose indices `select` keeps.
+
+    Each has a generator of its own, so it is the same whichever others are drawn.
+    """
     first = parse(Scene, _drawn(recipe.data, np.random.default_rng(0)))
     data = _with_copies(recipe.data, first)
     pool = cache(lambda pattern: _files(pattern, recipe.folder))
     scenes = []
-    for index in range(first.count):
+    for index in select(range(first.count)):
         random = np.random.default_rng([first.seed, index])
         scene = _placed(data, random)
-        audio = _picked([source.audio for source in scene.sources], pool, random, "audio")
-        responses = [""] * len(audio)
+        audio = responses = [""] * len(scene.sources)
+        if with_audio:
+            audio = _picked([source.audio for source in scene.sources], pool, random, "audio")
         if scene.room is None:
             responses = _picked([source.response for source in scene.sources], pool, random, "response")
         name = scene.name or recipe.name
@@ -84,7 +93,7 @@ def _drawn(data: Any, random: np.random.Generator) -> Any:
                 raise ConfigError(f"one_of: expected a list to draw from, but got {options!r:.60}.")
             return _drawn(options[random.integers(len(options))], random)
         return {key: _drawn(value, random) for key, value in data.items()}
-    if isinstance(data, list):
+    if isinstance(data, list | tuple):
         return [_drawn(value, random) for value in data]
     if isinstance(data, str) and (bounds := _RANGE.fullmatch(data)):
         low, high = float(bounds[1]), float(bounds[2])
@@ -98,7 +107,7 @@ def _with_copies(data: dict[str, Any], scene: Scene) -> dict[str, Any]:
     if all(source.copies == 1 for source in scene.sources):
         return data
     entries = next(value for key, value in data.items() if spelt_alike(key, "sources"))
-    entries = zip(entries if isinstance(entries, list) else [entries], scene.sources, strict=False)
+    entries = zip(entries if isinstance(entries, list | tuple) else [entries], scene.sources, strict=False)
     copies = [with_value(entry, "copies", 1) for entry, source in entries for _ in range(source.copies)]
     return with_value(data, "sources", copies)
 
