@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from bss_cli.core.errors import ConfigError
 from bss_cli.core.settings import Settings, about
 
-_FIELDS = ("source", "input", "algorithm", "aligner")
+_FIELDS = ("source", "speaker", "input", "algorithm", "aligner")
 
 
 class Output(Settings, frozen=True):
@@ -19,7 +19,7 @@ class Output(Settings, frozen=True):
         about("Integer samples of 16, 24 or 32 bits. By default WAV holds floats, and FLAC 24 bits."),
     ] = None
     name: Annotated[
-        str, about("The audio files' name, from {source}, {input}, {algorithm} and {aligner}.")
+        str, about("The audio files' name, from {source}, {speaker}, {input}, {algorithm} and {aligner}.")
     ] = "source_{source}"
     images: Annotated[bool, about("Write each source at every microphone.")] = False
     segments: Annotated[bool, about("Also write a file for each turn, and a CSV of them.")] = False
@@ -40,16 +40,21 @@ class Output(Settings, frozen=True):
             valid = all(
                 field in _FIELDS and re.fullmatch(r"(0?\dd?)?", style or "") for field, style in fields
             )
-            valid = valid and "source" in dict(fields) and bool(self.file_name(1, "mix", "ilrma", "auto"))
+            valid = valid and bool(
+                {"source", "speaker"} & dict(fields).keys()
+                and self.file_name(1, "Ann", "mix", "ilrma", "auto")
+            )
         except ValueError:
             valid = False
         if not valid or re.search(r"[/\\\0]", self.name):
             raise ConfigError(
-                f"output.name: '{self.name}' must hold {{source}}, may hold {{input}}, {{algorithm}} and "
-                "{aligner}, and cannot name a folder. For example: '{input}_{source:02}'."
+                f"output.name: '{self.name}' must hold {{source}} or {{speaker}}, may hold {{input}}, "
+                "{algorithm} and {aligner}, and cannot name a folder. For example: '{input}_{source:02}'."
             )
 
-    def file_name(self, source: int, input_name: str, algorithm: str, aligner: str) -> str:
+    def file_name(self, source: int, speaker: str, input_name: str, algorithm: str, aligner: str) -> str:
         name = self.name.removesuffix(f".{self.format}")
-        name = name.format(source=source, input=input_name, algorithm=algorithm, aligner=aligner)
+        name = name.format(
+            source=source, speaker=speaker, input=input_name, algorithm=algorithm, aligner=aligner
+        )
         return f"{name}.{self.format}"

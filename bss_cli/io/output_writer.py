@@ -29,23 +29,23 @@ class OutputWriter:
     def __init__(self, folder: Path, rate: int, samples: int) -> None:
         self.folder, self.rate, self.samples = folder, rate, samples
         self.paths: list[Path] = []
+        """A file for each source, and then one for the noise if that is kept apart."""
         self.peak = 0.0
 
     def written(self, parts: Iterable[Separation]) -> Iterator[Separation]:
         """Each of `parts`, once its audio has been appended to the files."""
         with ExitStack() as files:
             for part in parts:
-                signals = part.sources[:, None] if part.images is None else part.images
+                tracks = list(part.sources[:, None] if part.images is None else part.images)
+                tracks += [] if part.noise is None else [part.noise]
                 if not self.paths:
-                    check_output(part.config.output, signals.shape[1])
-                    self.paths = [self.folder / f"{number}.wav" for number in range(len(signals))]
-                    shape = (self.rate, signals.shape[1], self.samples)
+                    check_output(part.config.output, len(tracks[0]))
+                    self.paths = [self.folder / f"{number}.wav" for number in range(len(tracks))]
+                    shape = (self.rate, len(tracks[0]), self.samples)
                     writers = [files.enter_context(audio_writer(path, *shape)) for path in self.paths]
-                if not np.isfinite(signals).all():
-                    raise InputError("The separation broke down. Try another algorithm (-a) or --seed.")
-                for write, signal in zip(writers, signals, strict=True):
-                    write(signal)
-                self.peak = max(self.peak, float(np.abs(signals).max()))
+                for write, track in zip(writers, tracks, strict=True):
+                    write(track)
+                    self.peak = max(self.peak, float(np.abs(track).max()))
                 yield part
 
     def store(self, paths: Sequence[Path], output: Output) -> float | None:

@@ -1,8 +1,9 @@
-"""The true sources of a job: read for the oracle, and compared with what was written."""
+"""The true sources of a job: read for the oracle, and compared with what was separated."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
@@ -10,8 +11,7 @@ from bss_cli.core.arrays import Signals
 from bss_cli.core.errors import InputError
 from bss_cli.core.recording import Recording, check_finite
 from bss_cli.io.audio import AudioFiles, open_recording
-from bss_cli.metrics.score import Scores, Stretch, common_length, score_long
-from bss_cli.metrics.settings import Evaluate
+from bss_cli.metrics.score import common_length
 
 
 @dataclass(frozen=True)
@@ -21,9 +21,22 @@ class References:
     recordings: list[AudioFiles]
     samples: int  # that they and the mixture all have
     warnings: list[str]
+    first_sample: int = 0
+
+    @property
+    def paths(self) -> list[Path]:
+        return [recording.paths[0] for recording in self.recordings]
+
+    def within(self, excerpt: Recording) -> Self:
+        """The same stretch of them as `excerpt` is of the mixture."""
+        samples = min(excerpt.samples, self.samples - excerpt.first_sample)
+        if samples <= 0:
+            raise InputError("The references end before the time range begins.")
+        return replace(self, samples=samples, first_sample=excerpt.first_sample)
 
     def read(self, start: int, stop: int) -> Signals:
         """(sources, channels or 1, samples), with silence past the end of a reference that is short."""
+        start, stop = start + self.first_sample, stop + self.first_sample
         channels = max(recording.channels for recording in self.recordings)
         signals = np.zeros((len(self.recordings), channels, stop - start), np.float32)
         for index, recording in enumerate(self.recordings):
@@ -35,41 +48,34 @@ class References:
             signals[index, :, : part.shape[1]] = part
         return signals
 
-    def score(
-        self, outputs: Sequence[Path], mixture: Recording | None, microphone: int, settings: Evaluate
-    ) -> Scores:
-        """The scores of the files in `outputs` as heard at `microphone`, which counts from 0."""
-        estimates = [open_recording(path) for path in outputs]
 
-        def heard(signals: Signals) -> Signals:
-            if 1 < signals.shape[-2] <= microphone:
-                raise InputError(
-                    f"The references have no channel {microphone + 1}, the reference microphone."
-                )
-            return signals[..., microphone if signals.shape[-2] > 1 else 0, :]
+def open_references(
+    paths: Sequence[Path], rate: int, samples: int, *, early: bool = False
+) -> References | None:
+    """Checked against the mixture's rate and length before any work is done. None without `paths`.
 
-        def read(start: int, stop: int) -> Stretch:
-            return (
-                np.array([heard(estimate.read(start, stop)) for estimate in estimates]),
-                heard(self.read(start, stop)),
-                heard(mixture.read(start, stop)) if mixture else None,
-            )
-
-        names = [recording.paths[0].name for recording in self.recordings]
-        return score_long(read, self.samples, settings=settings, names=names)
-
-
-def open_references(paths: Sequence[Path], rate: int, samples: int) -> References | None:
-    """Checked against the mixture's rate and length before any work is done. None without `paths`."""
+    With `early`, each X_sim_N gives way to the early image X_early_N beside it.
+    """
     if not paths:
         return None
+    paths, warnings = _early_images(paths) if early else (paths, [])
     recordings = [open_recording(path) for path in paths]
     for path, recording in zip(paths, recordings, strict=True):
         if recording.rate != rate:
             raise InputError(f"The reference {path} is at {recording.rate} Hz, not {rate} Hz. Resample it.")
+        warnings += recording.warnings
     if len({recording.channels for recording in recordings} - {1}) > 1:
         raise InputError(
             "The references differ in their counts of channels. Check that they belong together."
         )
-    shared, warnings = common_length([samples, *(recording.samples for recording in recordings)])
-    return References(recordings, shared, warnings + [text for one in recordings for text in one.warnings])
+    shared, trimmed = common_length([samples, *(recording.samples for recording in recordings)])
+    return References(recordings, shared, trimmed + warnings)
+
+
+def _early_images(paths: Sequence[Path]) -> tuple[Sequence[Path], list[str]]:
+    if not all("_sim_" in path.name for path in paths):
+        return paths, []
+    early = [path.with_name("_early_".join(path.name.rsplit("_sim_", 1))) for path in paths]
+    if all(path.is_file() for path in early):
+        return early, []
+    return paths, [f"There is no {early[0].name}, so the scores count the removed reverberation as an error."]

@@ -14,6 +14,7 @@ from bss_cli.core.arrays import Array, Permutation, Signals, Spectrogram, permut
 from bss_cli.core.errors import InputError
 from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.assignment import best_permutation
+from bss_cli.pipeline.chain import chain
 from bss_cli.pipeline.framing import Framing
 from bss_cli.pipeline.loop import align_once
 from bss_cli.pipeline.run import heard_at
@@ -54,9 +55,23 @@ def aligning_config(asked: Config, **facts: Any) -> Config:
         "reference_microphone": asked.reference_microphone,
         "aligner": tuple(replace(aligner.for_finished_work(), schedule=None) for aligner in asked.aligner),
         "evaluate": asked.evaluate,
-        "output": replace(asked.output, state=False, filters=False),
+        "output": replace(asked.output, state=False, filters=False, segments=False),
     }
     return Config(**kept | facts)
+
+
+def unused_settings(asked: Config, used: Config) -> list[str]:
+    """A warning for settings that say how to separate, as presets and a result's config.yaml do."""
+    plain = Config()
+    aligning = ("sources", "reference_microphone", "stft", "aligner", "evaluate", "output")
+    names = [
+        name
+        for name in Config.__struct_fields__
+        if name not in aligning and getattr(asked, name) not in (getattr(plain, name), getattr(used, name))
+    ]
+    names += ["aligner.schedule"] * any(aligner.schedule for aligner in asked.aligner)
+    names += [f"output.{name}" for name in ("state", "filters", "segments") if getattr(asked.output, name)]
+    return [f"bss align does not separate, so it has no use for: {', '.join(names)}."] if names else []
 
 
 def realign(unaligned: Unaligned, references: Signals | None = None) -> Realigned:
@@ -88,6 +103,7 @@ def realign(unaligned: Unaligned, references: Signals | None = None) -> Realigne
         sources=unaligned.render(spectra[:, :, heard]),
         images=images,
         config=config,
+        chain=chain(config),
         reference=microphone,
         heard_at=(microphone,) * sources,
         warnings=warnings,

@@ -1,7 +1,6 @@
 """The way of one piece: preprocess, STFT, separate and align in turn, synthesise, postprocess."""
 
 from collections.abc import Sequence
-from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -12,6 +11,7 @@ from bss_cli.core.memory import check_memory
 from bss_cli.core.mixture import Mixture
 from bss_cli.core.outputs import Outputs
 from bss_cli.pipeline.branches import finished_branches
+from bss_cli.pipeline.chain import chain
 from bss_cli.pipeline.ensemble import averaged
 from bss_cli.pipeline.framing import Framing
 from bss_cli.pipeline.loop import Loop, Progress, timetables
@@ -85,12 +85,25 @@ def _analysed(truth: Signals | None, framing: Framing) -> Spectrogram | None:
     return None if truth is None else framing.analyse(truth)
 
 
-def _member(mixture: Mixture, config: Config, *, truth: Signals | None, everywhere: bool) -> Outputs:
-    """The outputs of one member of an ensemble."""
-    plan = resolve(config, len(mixture.signals), mixture.samples, mixture.rate)
-    loop, framing, spectra = _begin(mixture, plan)
-    loop.finish(timetables(loop, [plan.config.aligner])[0], _analysed(truth, framing), None)
-    return Synthesis(loop, plan.config, mixture, framing, spectra).outputs(everywhere=everywhere)
+def _outputs(synthesis: Synthesis, truth: Signals | None) -> tuple[Outputs, list[Config]]:
+    """The postprocessed outputs, and the resolved config of each member of the ensemble."""
+    config, members = synthesis.config, []
+    stages = [*config.postprocessors, *(stage for member in config.ensemble for stage in member.postprocess)]
+    everywhere = config.output.images or any(stage.needs_images for stage in stages)
+
+    def separate(mixture: Mixture, member: Config) -> Outputs:
+        plan = resolve(member, len(mixture.signals), mixture.samples, mixture.rate)
+        members.append(plan.config)
+        loop, framing, spectra = _begin(mixture, plan)
+        loop.finish(timetables(loop, [plan.config.aligner])[0], _analysed(truth, framing), None)
+        return Synthesis(loop, plan.config, mixture, framing, spectra).outputs(everywhere=everywhere)
+
+    outputs = synthesis.outputs(everywhere=everywhere)
+    if config.ensemble:
+        outputs = averaged(outputs, config, separate)
+    for stage in config.postprocessors:
+        outputs = stage.process(outputs)
+    return outputs, members
 
 
 def _finish(
@@ -99,13 +112,7 @@ def _finish(
     """Synthesises and postprocesses, and returns to the level and the `channels` of the input."""
     began = perf_counter()
     config, loop, mixture = plan.config, synthesis.loop, synthesis.mixture
-    stages = [*config.postprocessors, *(stage for member in config.ensemble for stage in member.postprocess)]
-    everywhere = config.output.images or any(stage.needs_images for stage in stages)
-    outputs = synthesis.outputs(everywhere=everywhere)
-    if config.ensemble:
-        outputs = averaged(outputs, config, partial(_member, truth=truth, everywhere=everywhere))
-    for stage in config.postprocessors:
-        outputs = stage.process(outputs)
+    outputs, members = _outputs(synthesis, truth)
     filters = None
     if config.synthesis != "stft":
         filters = np.equal.outer(channels, mixture.channels).astype(np.float32) @ synthesis.filters()
@@ -114,6 +121,7 @@ def _finish(
         images=_at_all_channels(outputs.images, mixture) if config.output.images else None,
         noise=_noise(outputs, images=config.output.images),
         config=config,
+        chain=chain(config, members),
         reference=mixture.channels[mixture.reference],
         heard_at=tuple(mixture.channels[microphone] for microphone in outputs.heard_at),
         warnings=[*mixture.warnings, *plan.warnings, *outputs.warnings],

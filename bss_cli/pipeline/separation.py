@@ -25,6 +25,8 @@ class Separation:
     """(1, samples), or (channels, samples) beside `images`, if a stage keeps the noise apart."""
     config: Config
     """With every choice made."""
+    chain: str = ""
+    """The stages that ran."""
     reference: int
     """The reference microphone."""
     heard_at: tuple[int, ...]

@@ -15,6 +15,8 @@ class Preprocessor(Method, frozen=True):
         "check-channels": "bss_cli.preprocess.channel_checks:CheckChannels",
         "remove-dc": "bss_cli.preprocess.dc:RemoveDc",
     }
+    opens_from_header: ClassVar[bool] = False
+    """Whether `open` reads no audio, so that a dry run can call it."""
 
     def open(self, recording: Recording) -> Recording:
         """Called once, for work that needs the whole recording. It may be too long to hold in memory."""

@@ -16,16 +16,19 @@ from bss_cli.core.rows import Row
 from bss_cli.io.array_files import SUFFIXES
 from bss_cli.io.audio import find_audio, find_references, open_recording
 from bss_cli.io.audio.finding import natural
-from bss_cli.io.references import open_references
+from bss_cli.io.references import References, open_references
 from bss_cli.io.result_folders import choose_places, is_output
 from bss_cli.io.spectrogram_files import Axes, read_spectrogram
 from bss_cli.io.state import is_state, load_state
 from bss_cli.io.tables import read_csv, write_csv
 from bss_cli.metrics.score import common_length
 from bss_cli.pipeline.foreign import from_audio, from_spectrogram
-from bss_cli.pipeline.realign import Realigned, Unaligned, realign
+from bss_cli.pipeline.prepared import Prepared
+from bss_cli.pipeline.realign import Realigned, Unaligned, realign, unused_settings
+from bss_cli.pipeline.record import Record
 from bss_cli.workflows.jobs import Job
 from bss_cli.workflows.results import Outcome, save_result
+from bss_cli.workflows.separate import job_references
 
 STATE = "state.npz"
 
@@ -88,7 +91,8 @@ def align_job(job: AlignJob, progress: Callable[[float, float], None] | None = N
         recording = InMemory.of(unaligned.mixture, rate)
     if recording:
         _check_match(recording, rate, samples)
-    aligned = realign(unaligned, _truth(job, rate, samples))
+    references, warnings = job_references(job, rate, samples)
+    aligned = realign(unaligned, _truth(job, references, samples))
 
     def add_files(folder: Path) -> None:
         write_csv(folder / "permutation.csv", _permutation_rows(aligned, unaligned), ())
@@ -99,14 +103,12 @@ def align_job(job: AlignJob, progress: Callable[[float, float], None] | None = N
     if aligned.correct:
         before, after = (float(correct.mean()) for correct in aligned.correct)
         columns |= {"correct_bins": after, "correct_bins_before": before}
-    warnings = [*_unused_settings(job.config, unaligned.config), *(recording.warnings if recording else ())]
     return save_result(
         job,
+        Record(rate, samples, Prepared(recording, unaligned.config) if recording else None),
         [aligned.separation],
-        rate,
-        samples,
-        mixture=recording,
-        warnings=warnings,
+        references,
+        warnings=[*unused_settings(job.config, unaligned.config), *warnings],
         add_files=add_files,
         columns=columns | {"seconds": aligned.separation.seconds},
     )
@@ -189,27 +191,14 @@ def _check_match(mixture: Recording, rate: int, samples: int) -> None:
     common_length([mixture.samples, samples])
 
 
-def _truth(job: AlignJob, rate: int, samples: int) -> Signals | None:
+def _truth(job: AlignJob, references: References | None, samples: int) -> Signals | None:
     """References that nobody asked for are passed over if they do not fit."""
     try:
-        references = open_references(job.references, rate, samples)
         return references.read(0, samples) if references else None
     except InputError:
         if job.references_found:
             return None
         raise
-
-
-def _unused_settings(asked: Config, used: Config) -> list[str]:
-    """Presets and a result's config.yaml also say how to separate."""
-    plain = Config()
-    separating = ("algorithm", "seed", "scale", "synthesis", "pieces")
-    names = [
-        name for name in separating if getattr(asked, name) not in (getattr(plain, name), getattr(used, name))
-    ]
-    names += ["aligner.schedule"] * any(aligner.schedule for aligner in asked.aligner)
-    names += [f"output.{name}" for name in ("state", "filters") if getattr(asked.output, name)]
-    return [f"bss align does not separate, so it has no use for: {', '.join(names)}."] if names else []
 
 
 def _permutation_rows(aligned: Realigned, unaligned: Unaligned) -> list[Row]:

@@ -9,16 +9,19 @@ import numpy as np
 
 from bss_cli.config.build import config_data
 from bss_cli.config.schema import Config
+from bss_cli.core.arrays import Signals
 from bss_cli.core.errors import InputError
-from bss_cli.core.recording import Recording
 from bss_cli.core.rows import SCORES, Row
+from bss_cli.io.audio import open_recording
 from bss_cli.io.drafts import draft_folder, publish
 from bss_cli.io.output_writer import OutputWriter
-from bss_cli.io.references import open_references
+from bss_cli.io.references import References
 from bss_cli.io.tables import write_csv
 from bss_cli.io.yaml_text import dump_yaml
 from bss_cli.metrics.score import Score, Scores
-from bss_cli.pipeline.diagnostics import ALIGNMENT_COLUMNS, Diagnostics
+from bss_cli.pipeline.diagnostics import ALIGNMENT_COLUMNS
+from bss_cli.pipeline.record import Record
+from bss_cli.pipeline.scoring import score_outputs
 from bss_cli.pipeline.separation import Separation
 from bss_cli.workflows.jobs import Job
 from bss_cli.workflows.summary import forget_failure
@@ -28,67 +31,57 @@ from bss_cli.workflows.summary import forget_failure
 class Outcome:
     rows: list[Row]
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def save_result(
     job: Job,
+    record: Record,
     parts: Iterable[Separation],
-    rate: int,
-    samples: int,
+    references: References | None,
     *,
-    mixture: Recording | None = None,
     warnings: Sequence[str] = (),
     started: float | None = None,
     add_files: Callable[[Path], None] | None = None,
     columns: Row | None = None,
 ) -> Outcome:
-    """Scores a separation against the job's references, and writes its folder whole or not at all.
+    """Scores a separation, and writes its folder whole or not at all.
 
-    `parts` is the separation alone, or the pieces of a long one, `samples` long in all. `started` is the
-    `time.perf_counter()` from which the report counts seconds. `add_files` writes more files into the folder
-    that it is given, and `columns` go at the end of every row of the report.
+    `parts` is the separation alone, or the pieces of a long one. `started` is the `time.perf_counter()` from
+    which the report counts seconds. `add_files` writes more files into the folder that it is given, and
+    `columns` go into every row of the report.
     """
     started = started or time.perf_counter()
     fingerprint = job.fingerprint()
     with draft_folder(job.place.root) as draft:
-        sounds, findings, page = OutputWriter(draft.parent, rate, samples), Diagnostics(rate), None
-        for index, part in enumerate(sounds.written(parts)):
-            findings.add(part)
+        writer, page = OutputWriter(draft.parent, record.rate, record.samples), None
+        for index, part in enumerate(writer.written(record.watched(parts))):
             if index == 0:
-                config, microphone = part.config, part.reference
                 extras_started = time.perf_counter()
                 _save_extras(part, draft)
-                if config.output.html:
+                if part.config.output.html:
                     from bss_cli.reports.result_page import ResultPage
 
-                    page = ResultPage(part, rate, samples, mixture)
+                    page = ResultPage(part, record.rate, record.samples, record.recording)
                 started += time.perf_counter() - extras_started
         seconds = time.perf_counter() - started
 
-        scores = _scores(job, sounds, mixture, microphone)
-        warnings = list(dict.fromkeys([*warnings, *findings.warnings, *scores.warnings]))
-        names = [
-            config.output.file_name(number + 1, job.place.name, algorithm_name(config), config.aligner_name)
-            for number in range(len(scores.rows))
-        ]
-        gain = sounds.store([draft / name for name in names], config.output)
-        shared = {"seconds": seconds, "confidence": findings.confidence, "gain": gain} | (columns or {})
-        rows = [
-            report_row(job.place.label, config, "ok", " ".join([_sentence(score.message), *warnings]).strip())
-            | {"source": number, "reference": _reference(job, score)}
-            | {name: getattr(score, name) for name in SCORES}
-            | shared
-            for number, score in enumerate(scores.rows, 1)
-        ]
-        (draft / "config.yaml").write_text(dump_yaml(config_data(config)), encoding="utf-8")
-        write_csv(draft / "alignments.csv", findings.alignments, ALIGNMENT_COLUMNS)
+        config, count = record.config, len(record.heard_at)
+        scores = _scores(job, record, writer.paths[:count], references)
+        warnings = list(dict.fromkeys([*warnings, *record.warnings, *scores.warnings]))
+        names = _file_names(job, record)
+        noise = [f"noise.{config.output.format}"] * (len(writer.paths) - count)
+        gain = writer.store([draft / name for name in names + noise], config.output)
+        shared = {"seconds": seconds, "confidence": record.diagnostics.confidence, "gain": gain}
+        rows = source_rows(job.place.label, record, scores, references, warnings, shared | (columns or {}))
+        _save_tables(job, record, draft, names)
         if page:
             page.write(draft, rows, names, warnings)
         if add_files:
             add_files(draft)
 
         def write_report(folder: Path) -> None:
-            for row, name in zip(rows, names, strict=True):
+            for row, name in zip(rows, names or noise, strict=True):
                 row["output"] = str(folder / name)
             write_csv(draft / "report.csv", rows)
 
@@ -96,7 +89,32 @@ def save_result(
     forget_failure(place)
     if place.number > 1:
         warnings.append(f"The name '{place.name}' is taken, so the result is in {place.folder}.")
-    return Outcome(rows, warnings)
+    return Outcome(rows, warnings, record.notes)
+
+
+def source_rows(
+    label: str,
+    record: Record,
+    scores: Scores,
+    references: References | None,
+    warnings: list[str],
+    shared: Row,
+) -> list[Row]:
+    """A report's row for each output, or a single row if there is no source."""
+    rows = []
+    for source, score in enumerate(scores.rows):
+        remarks = [f"{score.message}."] * bool(score.message) + warnings
+        reference = (
+            str(references.paths[score.reference]) if references and score.reference is not None else None
+        )
+        row = report_row(label, record.config, "ok", " ".join(remarks))
+        row |= {"source": source + 1, "reference": reference} | {
+            name: getattr(score, name) for name in SCORES
+        }
+        rows.append(row | shared | record.columns(source))
+    return rows or [
+        report_row(label, record.config, "ok", " ".join(warnings)) | shared | record.columns(None)
+    ]
 
 
 def report_row(label: str, config: Config, status: str, message: str) -> Row:
@@ -109,36 +127,70 @@ def report_row(label: str, config: Config, status: str, message: str) -> Row:
     }
 
 
+def recording_stem(job: Job) -> str:
+    """What an RTTM file calls the job's recording. Joined files go by their result folder's name."""
+    return job.place.inputs[0].stem if len(job.place.inputs) == 1 else job.place.name
+
+
 def algorithm_name(config: Config) -> str:
     """Empty while the choice is left to the recording."""
     return getattr(config.algorithm, "name", "")
 
 
-def _scores(job: Job, sounds: OutputWriter, mixture: Recording | None, microphone: int) -> Scores:
+def _scores(job: Job, record: Record, paths: list[Path], references: References | None) -> Scores:
     """References that nobody asked for may cost the scores, but never the separation."""
-    unscored = [Score()] * len(sounds.paths)
+    unscored = [Score()] * len(paths)
+    if references is None or not paths:
+        return Scores(unscored, [])
+    files = [open_recording(path) for path in paths]
+    channels = record.recording.input_channels if record.recording else range(files[0].channels)
+
+    def read(start: int, stop: int) -> Signals:
+        pairs = zip(files, record.heard_at, strict=True)
+        return np.array(
+            [file.read(start, stop)[channels.index(own) if file.channels > 1 else 0] for file, own in pairs]
+        )
+
     try:
-        references = open_references(job.references, sounds.rate, sounds.samples)
-        if references is None:
-            return Scores(unscored, [])
-        scores = references.score(sounds.paths, mixture, microphone, job.config.evaluate)
+        names = [path.name for path in references.paths]
+        scores = score_outputs(record, read, references.read, references.samples, names)
     except InputError as error:
         if not job.references_found:
             raise
         return Scores(unscored, [f"There are no scores. {error}"])
     warnings = references.warnings + scores.warnings
-    if job.config.sources is None and len(job.references) != len(sounds.paths):
-        count = len(job.references)
-        warnings.append(f"The references number {count}. To separate as many sources, give -n {count}.")
+    if job.config.sources is None and len(names) != len(paths):
+        warnings.append(
+            f"The references number {len(names)}. To separate as many sources, give -n {len(names)}."
+        )
     return Scores(scores.rows, warnings)
 
 
-def _reference(job: Job, score: Score) -> str | None:
-    return None if score.reference is None else str(job.references[score.reference])
+def _file_names(job: Job, record: Record) -> list[str]:
+    config, speakers = record.config, list(record.speakers)
+    if config.rttm:
+        from bss_cli.io.segments import speaker_file_names
+
+        speakers = speaker_file_names(["noise", *speakers])[1:]  # so that no speaker takes the noise's file
+    facts = (job.place.name, algorithm_name(config), config.aligner_name)
+    return [config.output.file_name(number, speaker, *facts) for number, speaker in enumerate(speakers, 1)]
 
 
-def _sentence(remark: str) -> str:
-    return f"{remark}." if remark else ""
+def _save_tables(job: Job, record: Record, draft: Path, names: list[str]) -> None:
+    (draft / "config.yaml").write_text(dump_yaml(config_data(record.config)), encoding="utf-8")
+    write_csv(draft / "alignments.csv", record.diagnostics.alignments, ALIGNMENT_COLUMNS)
+    for name, rows in record.recording.tables.items() if record.recording else ():
+        write_csv(draft / name, rows, ())
+    if diarization := record.diarization:
+        from bss_cli.io.rttm import ACTIVITY, write_rttm
+        from bss_cli.io.segments import write_segments
+
+        write_rttm(draft / ACTIVITY, diarization, recording_stem(job))
+        if (output := record.config.output).segments:
+            offset = record.first_sample / record.rate
+            write_segments(
+                draft, [draft / name for name in names], diarization, bits=output.bits, offset=offset
+            )
 
 
 def _save_extras(separation: Separation, draft: Path) -> None:

@@ -1,7 +1,11 @@
 """What `bss separate` does with one job."""
 
+import time
 from collections.abc import Callable
+from pathlib import Path
 
+from bss_cli.config.schema import Config
+from bss_cli.core.diarization import Diarization
 from bss_cli.core.errors import InputError
 from bss_cli.core.recording import Recording
 from bss_cli.core.rows import Row
@@ -10,32 +14,42 @@ from bss_cli.io.output_writer import check_output
 from bss_cli.io.references import References, open_references
 from bss_cli.pipeline.pieces import plan_pieces
 from bss_cli.pipeline.plan import check_channel_count, memory_needed, resolve
+from bss_cli.pipeline.record import Record
 from bss_cli.pipeline.separate import prepare, separations
 from bss_cli.workflows.jobs import Job
-from bss_cli.workflows.results import Outcome, algorithm_name, save_result
+from bss_cli.workflows.results import Outcome, algorithm_name, recording_stem, save_result
 
 
 def separate_job(job: Job, progress: Callable[[float, float], None] | None = None) -> Outcome:
+    started = time.perf_counter()
     recording = _open(job)
-    references = _required_references(job, recording)
+    references, warnings = job_references(job, recording.rate, recording.samples)
+    diarization, remarks = given_diarization(job.config, recording, recording_stem(job))
+    prepared = prepare(recording, job.config, diarization)
+    references = references and references.within(prepared.recording)
     truth = references.read if references and job.config.needs_references else None
-    parts = separations(prepare(recording, job.config), references=truth, progress=progress)
+    parts = separations(prepared, references=truth, progress=progress)
     return save_result(
-        job, parts, recording.rate, recording.samples, mixture=recording, warnings=recording.warnings
+        job, Record.of(prepared), parts, references, warnings=warnings + remarks, started=started
     )
 
 
 def preview_job(job: Job) -> Row:
     """What `separate_job` would do, as far as the files' headers tell."""
     recording = _open(job)
-    _required_references(job, recording)
+    job_references(job, recording.rate, recording.samples)
+    diarization, _ = given_diarization(job.config, recording, recording_stem(job))
+    for stage in job.config.preprocessors:
+        if stage.opens_from_header:
+            recording = stage.open(recording)
     cutting = plan_pieces(recording, job.config)
     config = resolve(cutting.config, recording.channels, cutting.samples_at_once, recording.rate).config
+    counted = job.config.sources == "auto" or (job.config.auto and not job.config.sources)
     return {
         "duration": f"{recording.samples / recording.rate:.1f} s",
         "channels": recording.channels,
-        "sources": config.sources,
-        "algorithm": algorithm_name(config),
+        "sources": len(diarization.speakers) if diarization else "auto" if counted else config.sources,
+        "algorithm": algorithm_name(job.config if counted or diarization or config.auto else config),
         "aligner": config.aligner_name,
         "references": len(job.references),
         "pieces": len(cutting.pieces),
@@ -43,17 +57,36 @@ def preview_job(job: Job) -> Row:
     }
 
 
+def given_diarization(
+    config: Config, recording: Recording, stem: str
+) -> tuple[Diarization | None, list[str]]:
+    """What the config's RTTM file says of the recording, and warnings."""
+    if not config.rttm:
+        return None, []
+    from bss_cli.io.rttm import read_rttm
+
+    return read_rttm(Path(config.rttm).expanduser(), stem, recording.samples / recording.rate)
+
+
+def job_references(job: Job, rate: int, samples: int) -> tuple[References | None, list[str]]:
+    """Opened first, so that a fault wastes no work. In those that nobody asked for, it is only a warning."""
+    try:
+        return open_references(job.references, rate, samples, early=job.config.dereverb), []
+    except InputError as error:
+        if job.references_found and not job.config.needs_references:
+            return None, [f"There are no scores. {error}"]
+        raise
+
+
 def _open(job: Job) -> Recording:
     if job.problem:
         raise InputError(job.problem)
-    recording = open_recording(*job.place.inputs)
-    check_channel_count(recording.channels, job.config)
-    check_output(job.config.output, recording.channels)
+    config = job.config
+    may_sync = (config.auto and config.sync is None) or "sync" in [
+        stage.name for stage in config.preprocessors
+    ]
+    recording = open_recording(*job.place.inputs, any_rate=may_sync)
+    check_channel_count(recording.channels, config)
+    if config.channels is None:
+        check_output(config.output, recording.channels)
     return recording
-
-
-def _required_references(job: Job, recording: Recording) -> References | None:
-    """Those that the job cannot do without, opened now so that a fault in them wastes no work."""
-    if job.references_found and not job.config.needs_references:
-        return None
-    return open_references(job.references, recording.rate, recording.samples)
