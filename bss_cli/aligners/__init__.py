@@ -1,6 +1,7 @@
 """Permutation aligners. A new one is a subclass of `Aligner` and a line in the registry below."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Literal, Self
 
 import msgspec
@@ -41,6 +42,8 @@ class Alignment:
     order: Permutation
     changes: tuple[int, ...] = ()
     """How many bins each pass changed, from aligners that work in passes."""
+    decided: Mapping[str, float] = field(default_factory=dict)
+    """From an aligner that has several criteria, the share of the bins that each one decided."""
 
 
 class Aligner(Method, frozen=True):

@@ -72,6 +72,9 @@ class Config(Settings, frozen=True):
     pieces: Pieces = Pieces()
     output: Output = Output()
 
+    def __post_init__(self) -> None:
+        _ = self.preprocessors  # the stages check their settings, before any input is read
+
     @property
     def count(self) -> int | None:
         """The number of sources, once it is known."""

@@ -1,8 +1,8 @@
 """The one loop: it owns the iterations, the alignment schedule, progress and the loss."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Self
 
@@ -28,6 +28,8 @@ class AlignmentRecord:
     moved_bins: int
     changes: tuple[int, ...]
     seconds: float
+    decided: Mapping[str, float] = field(default_factory=dict)
+    """See `Alignment.decided`."""
 
 
 class Loop:
@@ -121,7 +123,10 @@ def align_once(
     )
     order = alignment.order[:, best_permutation(stays)]
     moved = int((order != np.arange(sources)).any(axis=1).sum())
-    return order, AlignmentRecord(aligner.name, iteration, moved, alignment.changes, perf_counter() - began)
+    seconds = perf_counter() - began
+    return order, AlignmentRecord(
+        aligner.name, iteration, moved, alignment.changes, seconds, alignment.decided
+    )
 
 
 def timetables(loop: Loop, chains: Sequence[Sequence[Aligner]]) -> list[Timetable]:

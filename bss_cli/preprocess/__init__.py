@@ -12,6 +12,8 @@ class Preprocessor(Method, frozen=True):
 
     family = "preprocessor"
     registry: ClassVar[dict[str, str]] = {
+        "select-channels": "bss_cli.preprocess.select_channels:SelectChannels",
+        "excerpt": "bss_cli.preprocess.excerpt:Excerpt",
         "check-channels": "bss_cli.preprocess.channel_checks:CheckChannels",
         "remove-dc": "bss_cli.preprocess.dc:RemoveDc",
     }
