@@ -61,21 +61,21 @@ def colour(source: int) -> str:
     return to_hex(colormaps["tab20"]((2 * source + source // 10) % 20))
 
 
-def spectrograms(signals: Signals, rate: int) -> list[Chart]:
+def spectrograms(signals: Signals, rate: int, start: float) -> list[Chart]:
     """All on one scale, so that a quiet source looks quiet."""
     size = max(16, 2 * round(_FRAME_SECONDS * rate / 2))
     transform = Transform(size, size // 4 if signals.shape[1] < _MOST_COLUMNS * size else size // 2)
     powers = [_shrunk(squared_magnitude(transform.analyse(signal[None])[:, 0])) for signal in signals]
     decibels = 10 * np.log10(np.array(powers) + NEGLIGIBLE)
     levels = (decibels - np.percentile(decibels, 99.95)) / _RANGE_DB + 1
-    time, frequency = Axis("Time (s)", 0, signals.shape[1] / rate), Axis("kHz", 0, rate / 2000)
+    time, frequency = Axis("Time (s)", start, start + signals.shape[1] / rate), Axis("kHz", 0, rate / 2000)
     return [Chart("", time, frequency, _heat(level)) for level in levels]
 
 
-def permutation(separation: Separation) -> Chart:
+def permutation(separation: Separation, label: str) -> Chart:
     sources = separation.permutation.shape[1]
     palette = np.array([list(bytes.fromhex(colour(source)[1:])) for source in range(sources)], np.uint8)
-    outputs = Axis("Source", sources + 0.5, 0.5, whole=True)
+    outputs = Axis(label, sources + 0.5, 0.5, whole=True)
     return Chart("", _frequencies(separation), outputs, _picture(palette[separation.permutation.T]))
 
 
@@ -84,7 +84,7 @@ def confidence(separation: Separation) -> Chart:
     return Chart("", x, y, lines=[_line(y, separation.bin_confidence)])
 
 
-def music(separation: Separation) -> list[Chart]:
+def music(separation: Separation, label: str) -> list[Chart]:
     """The spectra of all sources summed over frequency, and each source's by frequency."""
     delays, spectra = music_spectra(separation.estimate)
     x, y = Axis("Delay (ms)", delays[0], delays[-1]), Axis("Level", 0, 1)
@@ -92,7 +92,7 @@ def music(separation: Separation) -> list[Chart]:
     lines = [_line(y, spectrum / spectrum.max()) for spectrum in summed]
     levels = np.sqrt(spectra / spectra.max(axis=2, keepdims=True))
     return [Chart("All frequencies", x, y, lines=lines)] + [
-        Chart(f"Source {source + 1}", x, _frequencies(separation), _heat(_shrunk(levels[:, source])))
+        Chart(f"{label} {source + 1}", x, _frequencies(separation), _heat(_shrunk(levels[:, source])))
         for source in range(len(summed))
     ]
 

@@ -1,6 +1,7 @@
 """HTML pages that need no server and no network, and the one that lists a batch."""
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
@@ -15,11 +16,11 @@ from bss_cli.io.tables import write_whole
 
 PAGE = "report.html"
 _MEASURES = {
+    "sdri": "SDRi",
     "sdr": "SDR",
     "sir": "SIR",
     "sar": "SAR",
     "si_sdr": "SI-SDR",
-    "sdri": "SDRi",
     "siri": "SIRi",
     "confidence": "Confidence",
     "seconds": "Seconds",
@@ -35,7 +36,8 @@ def write_batch_page(root: Path, reports: Mapping[str, Sequence[Row]]) -> None:
     inputs = [
         rows[0]
         | {name: mean(rows, name) for name in _MEASURES}
-        | {"sources": len(rows), "page": f"{folder}/{PAGE}" if (root / folder / PAGE).exists() else None}
+        | {"sources": sum(bool(row.get("source")) for row in rows)}
+        | {"page": f"{folder}/{PAGE}" if (root / folder / PAGE).exists() else None}
         for folder, rows in reports.items()
         if rows and {"input", "algorithm", "aligner", "status", "message"} <= rows[0].keys()
     ]
@@ -57,5 +59,7 @@ def _templates() -> jinja2.Environment:
     templates.filters.update(
         rounded=lambda value: "" if (amount := number(value)) is None else f"{amount:.2f}",
         link=lambda path: quote(os.fsencode(path)),
+        folders=lambda path: re.split(r"(?<=[/\\])", path),
+        words=lambda name: re.split(r"(?<=_)", name),
     )
     return templates

@@ -9,6 +9,7 @@ import numpy as np
 import soundfile
 
 from bss_cli.core.arrays import Signals
+from bss_cli.core.diarization import Diarization
 from bss_cli.core.recording import Recording
 from bss_cli.core.rows import Row
 from bss_cli.pipeline.separation import Separation
@@ -25,30 +26,51 @@ class ResultPage:
     def __init__(self, part: Separation, rate: int, samples: int, mixture: Recording | None) -> None:
         sources = part.sources[:, : _MOST_SECONDS * rate]
         shown = sources.shape[1]
+        channel = mixture.input_channels.index(part.reference) if mixture else 0
         heard = np.zeros(shown, np.float32) if mixture else sources.sum(axis=0)
         if mixture:
-            heard[: mixture.samples] = mixture.read(0, shown)[part.reference]
-        signals = np.vstack([heard, sources])
+            heard[: mixture.samples] = mixture.read(0, shown)[channel]
+        noise = [] if part.noise is None else [part.noise[channel if len(part.noise) > 1 else 0, :shown]]
+        signals = np.vstack([heard, sources, *noise])
         # One gain for all keeps their balance, and makes a recording at any level safe to play.
         signals *= _PEAK / (np.abs(signals).max() or 1)
-        several = len(sources) > 1
+        start = mixture.first_sample / rate if mixture else 0
+        # A stage may drop or merge what the algorithm separated, so these need not be the outputs.
+        components = part.permutation.shape[1]
+        label = "Source" if components == len(sources) else "Component"
+        located = components and part.estimate.steering is not None and part.estimate.steering.shape[2] > 1
+        self._time = charts.Axis("Time (s)", start, start + samples / rate)
         self._values: dict[str, Any] = {
             "rate": rate,
             "duration": samples / rate,
             "excerpt": shown / rate if shown < samples else None,
             "has_mixture": mixture is not None,
+            "noise": f"noise.{part.config.output.format}" if noise else None,
             "players": [_playable(signal, rate) for signal in signals],
-            "spectrograms": charts.spectrograms(signals, rate),
-            "permutation": [charts.permutation(part), charts.confidence(part)] if several else [],
-            "music": charts.music(part) if part.estimate.steering is not None else [],
+            "spectrograms": charts.spectrograms(signals, rate, start),
+            "components": components,
+            "permutation": [charts.permutation(part, label), charts.confidence(part)]
+            if components > 1
+            else [],
+            "music": charts.music(part, label) if located else [],
             "losses": list(charts.losses(part)),
             "colour": charts.colour,
         }
 
-    def write(self, folder: Path, rows: Sequence[Row], names: Sequence[str], warnings: Sequence[str]) -> None:
-        """`names` are those of the audio files in `folder`, one for each of the report's `rows`."""
-        values = self._values | {"rows": rows, "names": names, "warnings": warnings}
-        write_page(folder, "result.html", title=rows[0]["input"], **values)
+    def write(
+        self,
+        folder: Path,
+        rows: Sequence[Row],
+        names: Sequence[str],
+        warnings: Sequence[str],
+        notes: Sequence[str] = (),
+        diarization: Diarization | None = None,
+    ) -> None:
+        """`names` are those of the sources' files in `folder`. `diarization` is on the input's clock."""
+        values = self._values | {"rows": rows, "names": names, "warnings": warnings, "notes": notes}
+        write_page(
+            folder, "result.html", title=rows[0]["input"], diarization=diarization, time=self._time, **values
+        )
 
 
 def _playable(signal: Signals, rate: int) -> str:

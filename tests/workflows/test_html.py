@@ -2,10 +2,18 @@
 
 import os
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from bss_cli.core.diarization import Diarization, Turn
+from bss_cli.core.recording import InMemory
+from bss_cli.core.rows import SCORES
+from bss_cli.io.configs import load_config
+from bss_cli.pipeline.separate import prepare, separations
+from bss_cli.reports.pages import write_batch_page
+from bss_cli.reports.result_page import ResultPage
 from tests.clips import QUICK, images, mixture, write, write_scene
 from tests.command import rows
 from tests.in_process import bss
@@ -66,6 +74,45 @@ def test_the_table_sorts_by_number_with_empty_cells_last(page, root):
         assert column(page, "SDR") == [f"{mean:.2f}" for mean in expected] + ["", ""]
 
 
+# Each run of letters and digits, with how many lines it takes and whether all of it can be seen.
+WORDS = """selector => [...document.querySelectorAll(selector)].flatMap(element => {
+    const list = document.querySelector(".list").getBoundingClientRect();
+    const texts = document.createTreeWalker(element, NodeFilter.SHOW_TEXT), words = [];
+    while (texts.nextNode())
+        for (const word of texts.currentNode.data.matchAll(/[a-z0-9]+/gi)) {
+            const range = new Range();
+            range.setStart(texts.currentNode, word.index);
+            range.setEnd(texts.currentNode, word.index + word[0].length);
+            const box = range.getBoundingClientRect();
+            const seen = box.right <= Math.min(list.right, innerWidth) && box.bottom <= list.bottom;
+            words.push([word[0], range.getClientRects().length, seen]);
+        }
+    return words;
+})"""
+
+
+@pytest.mark.parametrize("width", [390, 800, 1200])
+def test_names_messages_and_the_score_are_whole_at_any_width(page, width):
+    row = dict.fromkeys([*SCORES, "confidence", "seconds"], -12.34) | {
+        "input": "recordings/season_two/board_meeting_2026_quarterly_review_with_auditors_mix.wav",
+        "source": 1,
+        "algorithm": "ilrma",
+        "chain": "sync > wpe > mean[fdica(15) > ilrma(20) | gss(4)] > close-mics > denoise",
+        "aligner": "music-cs+power-ratio",
+        "status": "ok",
+        "message": "Channel 3 repeats another channel, so it is left out. " * 4,
+    }
+    write_batch_page(Path(), {str(number): [row] for number in range(6)})
+    page.set_viewport_size({"width": width, "height": 700})
+    page.goto(Path("report.html").resolve().as_uri())
+    for selector in (".name", "small", ".score"):
+        words = page.evaluate(WORDS, f"tbody {selector}")
+        assert len(words) >= 12
+        assert [word for word, lines, seen in words if lines != 1 or not seen] == []
+    assert page.locator("tbody .chain").first.inner_text() == row["chain"]
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+
+
 def test_a_name_stays_text_and_leads_to_its_result(page, root):
     page.goto((root / "report.html").as_uri())
     page.get_by_role("link", name=HOSTILE).click()
@@ -100,6 +147,51 @@ def test_a_result_shows_every_chart_and_plays(page, root):
         return player.error?.message;
     }"""
     assert page.locator("audio").first.evaluate(seek_everywhere) is None
+
+
+@pytest.fixture(scope="module")
+def separated():
+    """A recording of 2 s, and its two sources."""
+    recording = InMemory.of(mixture(2).astype("float32"), 16_000)
+    (part,) = separations(prepare(recording, load_config("fast")))
+    return recording, part
+
+
+def show(page, recording, part, speakers, turns, notes=()):
+    row = dict.fromkeys([*SCORES, "confidence"]) | {"input": "x.wav", "aligner": "auto", "chain": "gss(4)"}
+    rows = [row | {"source": number, "speaker": name} for number, name in enumerate(speakers, 1)]
+    names = [f"{number}.wav" for number in range(len(speakers))]
+    result = ResultPage(part, recording.rate, recording.samples, recording)
+    result.write(Path(), rows or [row], names, [], notes, Diarization(speakers, turns, 0.9))
+    page.goto(Path("report.html").resolve().as_uri())
+
+
+def test_the_timeline_puts_each_turn_at_its_time_on_the_clock_of_the_input(page, separated):
+    recording, part = separated
+    turns = (Turn(10, 10.5, 0), Turn(10.4, 11.5, 1), Turn(11.5, 12, 0))
+    show(page, replace(recording, first_sample=160_000), part, ("Ann", HOSTILE), turns, ["It chose gss."])
+    for speaker, name in enumerate(("Ann", HOSTILE)):
+        lane = page.locator(".lane", has_text=name)
+        whole = lane.locator("svg").bounding_box()
+        boxes = [rect.bounding_box() for rect in lane.locator("rect").all()]
+        drawn = [
+            (box["x"] - whole["x"] + side) / whole["width"] for box in boxes for side in (0, box["width"])
+        ]
+        times = [(time - 10) / 2 for turn in turns if turn.speaker == speaker for time in turn[:2]]
+        assert drawn == pytest.approx(times, abs=0.01)
+        assert page.locator("#tracks h2", has_text=name).count() == 1
+    assert page.get_by_text("It chose gss.").count() == page.get_by_text("gss(4)").count() == 1
+
+
+@pytest.mark.parametrize("count", [0, 1])
+def test_a_page_has_the_noise_and_may_have_fewer_outputs_than_the_algorithm(page, separated, count):
+    recording, part = separated
+    fewer = replace(part, sources=part.sources[:count], noise=part.sources[1:], heard_at=(0,) * count)
+    show(page, recording, fewer, ("source_1",) * count, (Turn(0, 1, 0),) * count)
+    headings = [text.split()[0] for text in page.locator("#tracks h2").all_inner_texts()]
+    assert headings == ["Mixture", *["Source"] * count, "Noise"]
+    assert page.evaluate("new Set(players.map(player => player.src)).size") == count + 2
+    assert page.get_by_text("the 2 components that the algorithm separated").count() == 1
 
 
 def test_an_alignment_of_files_has_a_page_without_what_needs_a_mixture(page):

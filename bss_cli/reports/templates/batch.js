@@ -20,7 +20,12 @@ function choose(link) {
 }
 
 for (const heading of headings) heading.addEventListener("click", () => sortBy(heading));
-for (const link of body.querySelectorAll("a")) link.addEventListener("click", () => choose(link));
+for (const link of body.querySelectorAll("a")) {
+  link.addEventListener("click", () => {
+    choose(link);
+    if (frame.getBoundingClientRect().top > 0.8 * innerHeight) frame.scrollIntoView({ behavior: "smooth" });
+  });
+}
 choose(body.querySelector("a"));
 
 // A page opened from a file may not measure another, so the result tells its own height.
