@@ -12,7 +12,17 @@ from bss_cli.cli import console
 from bss_cli.core.errors import BssError, system_message
 from bss_cli.core.version import VERSION
 
-COMMANDS = ("separate", "align", "evaluate", "simulate-room", "benchmark", "train", "methods", "demo")
+COMMANDS = (
+    "separate",
+    "align",
+    "evaluate",
+    "simulate-room",
+    "benchmark",
+    "fetch-sisec",
+    "train",
+    "methods",
+    "demo",
+)
 
 
 def _show_version(wanted: bool) -> None:

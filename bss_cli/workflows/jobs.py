@@ -4,8 +4,9 @@ import json
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from hashlib import sha256
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ from bss_cli.config.build import config_data
 from bss_cli.config.schema import Config
 from bss_cli.core.errors import ConfigError, InputError
 from bss_cli.core.version import VERSION
-from bss_cli.io.audio.finding import find_audio, references_by_mixture
+from bss_cli.io.audio.finding import find_audio, passed_over, references_by_mixture
 from bss_cli.io.configs import load_config
 from bss_cli.io.result_folders import ResultFolder, choose_places, is_output
 
 _MANIFESTS = (".csv", ".tsv")
+# Path's own methods raise on a name that is too long.
+_exists, _is_file, _is_folder = os.path.exists, os.path.isfile, os.path.isdir
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,41 @@ class _Request:
     problem: str = ""
 
 
+@dataclass(frozen=True)
+class _Search:
+    """Finds recordings. With `join`, each folder is one, and all other files together are another."""
+
+    join: bool
+    recursive: bool
+    searched: dict[str, None] = field(default_factory=dict)  # the folders and globs so far
+
+    def requests(self, patterns: Sequence[str], config: Config) -> list[_Request]:
+        self.searched.update(dict.fromkeys(pattern for pattern in patterns if not _is_file(pattern)))
+        alone = dict.fromkeys(pattern for pattern in patterns if not self.join or _is_folder(pattern))
+        together = [pattern for pattern in patterns if pattern not in alone]
+        requests = []
+        for group in filter(None, [*([pattern] for pattern in alone), together]):
+            try:
+                requests += [_Request(files, config, name) for files, name in self._recordings(group)]
+            except InputError as error:
+                requests.append(_Request(tuple(map(Path, group)), config, problem=str(error)))
+        distinct: dict[tuple[Path, ...], _Request] = {}
+        for request in requests:
+            distinct.setdefault(tuple(path.absolute() for path in request.inputs), request)
+        # A glob can reach into an output folder. Results count as inputs only where nothing else was given.
+        return [request for request in distinct.values() if not is_output(request.inputs[0])] or requests
+
+    def _recordings(self, patterns: list[str]) -> list[tuple[tuple[Path, ...], str | None]]:
+        """The files of each, and its name unless that is its first file's."""
+        paths = find_audio(patterns, mixtures=not self.join, recursive=self.recursive)
+        if not self.join:
+            return [((path,), None) for path in paths]
+        if not _is_folder(patterns[0]):
+            return [(tuple(paths), None)]
+        folders = groupby(paths, key=lambda path: path.parent)
+        return [(tuple(files), folder.resolve().name) for folder, files in folders]
+
+
 def plan_jobs(
     inputs: Sequence[str],
     root: Path,
@@ -76,17 +114,19 @@ def plan_jobs(
     *,
     references: Sequence[str] = (),
     join: bool = False,
+    recursive: bool = False,
 ) -> tuple[list[Job], list[str]]:
     """A job for each recording, and warnings. `source` and `changes` are as `load_config` takes them."""
     inputs = [pattern for pattern in inputs if not is_output(Path(pattern))] or inputs
     manifests = [Path(pattern) for pattern in inputs if pattern.lower().endswith(_MANIFESTS)]
     patterns = [pattern for pattern in inputs if not pattern.lower().endswith(_MANIFESTS)]
-    requests = _requests(patterns, load_config(source, changes), join) if patterns else []
+    search = _Search(join, recursive)
+    requests = search.requests(patterns, load_config(source, changes)) if patterns else []
     if not manifests and len(requests) == 1 and requests[0].problem:
         raise InputError(requests[0].problem)
     warnings: list[str] = []
     for manifest in manifests:
-        requests += _manifest_requests(manifest, source, changes, join, warnings)
+        requests += _manifest_requests(manifest, source, changes, search, warnings)
     if references:
         if len(requests) > 1:
             raise ConfigError(
@@ -99,36 +139,12 @@ def plan_jobs(
     for place, request in zip(places, requests, strict=True):
         truth = request.references or tuple(beside[place.inputs[0]])
         jobs.append(Job(place, request.config, truth, request.problem, not request.references))
-    return jobs, warnings
-
-
-def _requests(patterns: Sequence[str], config: Config, join: bool) -> list[_Request]:
-    """With `join`, each folder is one recording, and all else together is another."""
-    folders = [pattern for pattern in patterns if join and _exists(pattern) and Path(pattern).is_dir()]
-    groups = [[pattern] for pattern in patterns if not join or pattern in folders]
-    if join and len(folders) < len(patterns):
-        groups.append([pattern for pattern in patterns if pattern not in folders])
-    requests = []
-    for group in groups:
-        try:
-            paths = find_audio(group, mixtures=not join)
-        except InputError as error:
-            requests.append(_Request(tuple(map(Path, group)), config, problem=str(error)))
-            continue
-        if join:
-            name = Path(group[0]).resolve().name if group[0] in folders else None
-            requests.append(_Request(tuple(paths), config, name))
-        else:
-            requests += [_Request((path,), config) for path in paths]
-    distinct: dict[tuple[Path, ...], _Request] = {}
-    for request in requests:
-        distinct.setdefault(tuple(path.absolute() for path in request.inputs), request)
-    # A glob can reach into an output folder. Results count as inputs only where nothing else was given.
-    return [request for request in distinct.values() if not is_output(request.inputs[0])] or requests
+    used = (path for job in jobs for path in (*job.place.inputs, *job.references))
+    return jobs, warnings + passed_over(search.searched, used, recursive=recursive)
 
 
 def _manifest_requests(
-    path: Path, source: str | None, changes: Mapping[str, Any], join: bool, warnings: list[str]
+    path: Path, source: str | None, changes: Mapping[str, Any], search: _Search, warnings: list[str]
 ) -> list[_Request]:
     from bss_cli.io.manifest import read_manifest
 
@@ -151,7 +167,7 @@ def _manifest_requests(
                 configs[key] = load_config(source or own, values | dict(changes))
             except ConfigError as error:
                 raise ConfigError(f"{path}, line {entry.line}: {error}") from None
-        found = _requests(_located(entry.mixture, path.parent), configs[key], join)
+        found = search.requests(_located(entry.mixture, path.parent), configs[key])
         try:
             truth = tuple(
                 find_audio(name for cell in entry.references for name in _located(cell, path.parent))
@@ -171,7 +187,3 @@ def _located(cell: str, folder: Path) -> list[str]:
     # `ls clips/*.wav > lists/all.csv` writes paths from the working directory instead.
     here = [name.startswith("~") or (_exists(name) and not _exists(folder / name)) for name in names]
     return [name if is_here else str(folder / name) for name, is_here in zip(names, here, strict=True)]
-
-
-def _exists(path: Path | str) -> bool:
-    return os.path.exists(path)  # noqa: PTH110 (Path.exists raises on a name that is too long)

@@ -4,18 +4,44 @@ import glob
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from bss_cli.core.errors import InputError
+from bss_cli.io.result_folders import is_output, read_record
 
-# The last three cannot be decoded. They count as audio so that they are refused aloud, not passed over.
+FFMPEG_SUFFIXES = (
+    *(
+        ".m4a",
+        ".m4b",
+        ".alac",
+        ".aac",
+        ".wma",
+        ".mka",
+        ".weba",
+        ".ac3",
+        ".eac3",
+        ".amr",
+        ".wv",
+        ".ape",
+        ".tta",
+    ),
+    *(".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".wmv", ".mxf", ".3gp", ".flv", ".ogv", ".dv"),
+    *(".mpg", ".mpeg", ".mts", ".m2ts", ".ts"),
+)
 SUFFIXES = (
     *(".wav", ".wave", ".bwf", ".rf64", ".w64", ".aif", ".aiff", ".aifc", ".caf", ".au", ".sph"),
-    *(".flac", ".ogg", ".oga", ".opus", ".mp3", ".m4a", ".aac", ".wma"),
+    *(".flac", ".ogg", ".oga", ".opus", ".mp3", ".mp2", *FFMPEG_SUFFIXES),
 )
+HEADERLESS_SUFFIXES = (".pcm", ".raw")
+# Nobody takes these for recordings, so passing them over needs no remark.
+_DOCUMENTS = re.compile(
+    r"\.(txt|md|pdf|html|xml|json|ya?ml|toml|[ct]sv|xlsx?|rttm|uem|srt|vtt|textgrid|log|ini|db|py|sh|np[yz]|mat"
+    r"|png|jpe?g|svg|reapeaks|pkf|asd)|"
+)
+_COMPANION = re.compile(r"(.*_)(?:(?:sim|src|early|response)_[0-9]+|noise)", re.IGNORECASE | re.DOTALL)
 _REFERENCE = re.compile(r"(.*_)sim_([0-9]+)\.\w+", re.IGNORECASE | re.DOTALL)
 
 
@@ -25,12 +51,40 @@ def natural(path: Path | str) -> tuple[list[int | str], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], str(path)
 
 
-def find_audio(patterns: Iterable[str | Path], *, mixtures: bool = False) -> list[Path]:
+def find_audio(
+    patterns: Iterable[str | Path], *, mixtures: bool = False, recursive: bool = False
+) -> list[Path]:
     """The files that `patterns` name, pattern by pattern. A file named twice is listed twice.
 
     With `mixtures`, a folder that holds `*_mix.*` files gives only those.
     """
-    return [path for pattern in patterns for path in _expand(str(pattern), mixtures)]
+    return [path for pattern in patterns for path in _expand(str(pattern), mixtures, recursive)]
+
+
+def passed_over(patterns: Iterable[str], taken: Iterable[Path], *, recursive: bool) -> list[str]:
+    """Warnings of what may be recordings, in the folders and globs of `patterns`, and was not `taken`."""
+    taken = {path.absolute() for path in taken}
+    mixtures = {(path.parent, path.stem[: -len("mix")]) for path in taken if _is_mixture(path)}
+    used_folders = {
+        folder for parent in {path.parent for path in taken} for folder in (parent, *parent.parents)
+    }
+    left: dict[str, dict[Path, None]] = defaultdict(dict)
+    for pattern in patterns:
+        with suppress(InputError, OSError):
+            for path in (path for listing in _listings(pattern, recursive) for path in listing):
+                full, companion = path.absolute(), _COMPANION.fullmatch(path.stem)
+                if (
+                    full in taken
+                    or full in used_folders
+                    or (companion and (full.parent, companion[1]) in mixtures)
+                ):
+                    continue
+                if (reason := _reason(path)) and not is_output(path):
+                    left[reason][path] = None
+    return [
+        f"Passed over {len(paths)} {reason.format(s='s' * (len(paths) > 1), first=next(iter(paths)))}"
+        for reason, paths in left.items()
+    ]
 
 
 def find_references(mixture: Path) -> list[Path]:
@@ -61,37 +115,76 @@ def _numbered_references(folder: Path) -> dict[str, list[tuple[int, str]]]:
     return numbered
 
 
-def _expand(pattern: str, mixtures: bool) -> list[Path]:
-    path = Path(os.path.expanduser(pattern))  # noqa: PTH111 (Path.expanduser raises on "~take.wav")
+def _expand(pattern: str, mixtures: bool, recursive: bool) -> list[Path]:
+    path = _home(pattern)
+    found = []
     try:
-        # A name that exists is never a glob: "[live] mix.wav" means itself.
-        if pattern and path.exists():
-            matches = [path]
-            if not path.is_dir():
-                return matches
-        elif re.search(r"[*?[]", pattern):
-            matches = sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural)  # noqa: PTH207
-        else:
-            raise InputError(f"{pattern}: no such file or folder. Check the path.")
-        found = [file for match in matches for file in _audio_at(match, mixtures)]
+        if pattern and path.exists() and not path.is_dir():
+            return [path]
+        for listing in _listings(pattern, recursive):
+            files = list(filter(_is_audio, listing))
+            found += (mixtures and list(filter(_is_mixture, files))) or files
     except OSError as error:
-        raise InputError(f"{pattern}: {error.strerror}.") from None
+        raise InputError(f"{error.filename or pattern}: {error.strerror}.") from None
     if found:
         return list(dict.fromkeys(found))
-    if path.is_dir():
-        raise InputError(
-            f"{pattern}: this folder holds no audio files. To search its subfolders, give '{path}/**/*.wav'."
-        )
-    raise InputError(f"{pattern}: no audio file matches. Check the path.")
+    if not path.is_dir():
+        raise InputError(f"{pattern}: no audio file matches. Check the path.")
+    advice = f"To search its subfolders, give '{path}/**', or `bss separate --recursive`."
+    raise InputError(
+        f"{pattern}: this folder holds no audio files. {'Check the path.' if recursive else advice}"
+    )
 
 
-def _audio_at(path: Path, mixtures: bool) -> list[Path]:
-    files = sorted(filter(_is_audio, path.iterdir() if path.is_dir() else [path]), key=natural)
-    return (mixtures and list(filter(_is_mixture, files))) or files
+def _home(pattern: str) -> Path:
+    return Path(os.path.expanduser(pattern))  # noqa: PTH111 (Path.expanduser raises on "~take.wav")
+
+
+def _listings(pattern: str, recursive: bool) -> Iterator[list[Path]]:
+    """Each file that `pattern` matches, alone, and the contents of each folder."""
+    path = _home(pattern)
+    if pattern and path.exists():  # a name that exists is never a glob: "[live] mix.wav" means itself
+        matches = [path]
+    elif re.search(r"[*?[]", pattern):
+        matches = sorted(map(Path, glob.glob(str(path), recursive=True)), key=natural)  # noqa: PTH207
+    else:
+        raise InputError(f"{pattern}: no such file or folder. Check the path.")
+    for match in matches:
+        yield from _walk(match, recursive, set()) if match.is_dir() else [[match]]
+
+
+def _walk(folder: Path, recursive: bool, seen: set[Path]) -> Iterator[list[Path]]:
+    """Links are followed, but into no folder twice. A result folder is searched only if it is named."""
+    seen.add(folder.resolve())
+    # Hidden files include the "._take.wav" that macOS leaves on memory cards.
+    entries = sorted((path for path in folder.iterdir() if not path.name.startswith(".")), key=natural)
+    yield entries
+    for path in entries if recursive else ():
+        if _is_searchable(path) and path.resolve() not in seen:
+            yield from _walk(path, recursive, seen)
+
+
+def _is_searchable(path: Path) -> bool:
+    return path.is_dir() and os.access(path, os.R_OK | os.X_OK) and read_record(path) is None
+
+
+def _reason(path: Path) -> str | None:
+    """Why `path` was not taken, or None if nobody would have expected it to be."""
+    if not path.is_dir():
+        if _is_audio(path):
+            return (
+                "recording{s}, such as {first}: a folder with *_mix files gives only those. Name the others."
+            )
+        if not _DOCUMENTS.fullmatch(path.suffix.lower()):
+            return "file{s} of no known audio format, such as {first}. Name a file to have it tried."
+    elif not os.access(path, os.R_OK | os.X_OK):
+        return "folder{s} that cannot be read, such as {first}."
+    elif _is_searchable(path) and any(any(map(_is_audio, listing)) for listing in _walk(path, True, set())):
+        return "subfolder{s} with audio, such as {first}. `bss separate --recursive` searches subfolders."
+    return None
 
 
 def _is_audio(path: Path) -> bool:
-    # Hidden files include the "._take.wav" that macOS leaves on memory cards.
     return path.suffix.lower() in SUFFIXES and not path.name.startswith(".") and not path.is_dir()
 
 

@@ -1,7 +1,5 @@
 """Reading audio, whole or a stretch at a time."""
 
-import os
-import re
 import shlex
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,17 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import soundfile
 
 from bss_cli.core.arrays import Signals
 from bss_cli.core.errors import InputError
+from bss_cli.core.limits import MAX_RATE, MIN_RATE
 from bss_cli.core.recording import Recording
+from bss_cli.io.audio import sndfile
+from bss_cli.io.audio.finding import FFMPEG_SUFFIXES, HEADERLESS_SUFFIXES
+from bss_cli.io.audio.timecode import read_time_reference
 
-_COMPRESSED = ("FLAC", "OGG", "MP3")
-# libsndfile mends a wrong length in silence, but for a line in its log.
-_WRONG_LENGTH = re.compile(
-    r"^ *(?:data|SSND|riff|Riff size) *: (\d+) \(should be (\d+)\)|wasn't closed", re.MULTILINE
-)
+_CODEC_PADDING_SECONDS = 0.1  # decoders differ in how much of it they keep
 
 
 @dataclass(frozen=True)
@@ -34,14 +31,18 @@ class AudioFiles(Recording):
     """Audio that is still on disk: one file, or several whose channels stand side by side."""
 
     paths: tuple[Path, ...]
+    files: tuple[Recording, ...]
+    time_reference: int | None = None
+    """When the first file begins, in samples since midnight, if it says so."""
 
     def read(self, start: int = 0, stop: int | None = None) -> Signals:
         stop = self.samples if stop is None else min(stop, self.samples)
-        if not self.recorders:
-            return _read(self.paths[0], start, stop)
-        _check_rates(self.recorders, self.paths)
-        parts = [part.read(min(start, part.samples), stop) for part in self.recorders]
-        return np.concatenate([np.pad(part, ((0, 0), (0, stop - start - part.shape[1]))) for part in parts])
+        if len(self.files) == 1:
+            return self.files[0].read(start, stop)
+        _check_rates(self.files, self.paths)
+        parts = [file.read(start, stop) for file in self.files]
+        count = max(stop - start, 0)
+        return np.concatenate([np.pad(part, ((0, 0), (0, count - part.shape[1]))) for part in parts])
 
 
 def read_audio(path: Path | str) -> Audio:
@@ -66,6 +67,8 @@ def open_recording(*paths: Path, any_rate: bool = False) -> AudioFiles:
             )
     return AudioFiles(
         paths=paths,
+        files=tuple(part.files[0] for part in parts),
+        time_reference=parts[0].time_reference,
         rate=parts[0].rate,
         channels=sum(part.channels for part in parts),
         samples=parts[0].samples if any_rate else shortest,
@@ -83,74 +86,78 @@ def _check_rates(parts: Sequence[Recording], paths: Sequence[Path]) -> None:
             )
 
 
-def native(path: Path) -> str | bytes:
-    """`path` as libsndfile wants it. Bytes let through the names that are not valid in the locale."""
-    return str(path.absolute()) if os.name == "nt" else os.fsencode(path.absolute())
-
-
 def _inspect(path: Path) -> AudioFiles:
-    with _open(path) as file:
-        samples = _decodable_samples(path, file.frames) if file.format in _COMPRESSED else file.frames
-        if samples == 0:
-            raise InputError(
-                f"{path}: it holds no samples, or its header says so. If the recorder was cut off, mend it: "
-                f"sox --ignore-length {shlex.quote(str(path))} mended.wav"
-            )
-        claims = _WRONG_LENGTH.finditer(file.extra_info)
-        warnings = []
-        if samples != file.frames or any(
-            not claim[1] or int(claim[1]) > int(claim[2]) + 8 for claim in claims
-        ):
-            warnings.append(
-                f"{path.name} is cut short, or its header gives the wrong length. "
-                f"The {samples / file.samplerate:.2f} s that it holds were read."
-            )
-        return AudioFiles(
-            paths=(path,), rate=file.samplerate, channels=file.channels, samples=samples, warnings=warnings
+    audio = _decode(path)
+    if audio.samples == 0:
+        raise InputError(f"{path}: it holds no samples. Copy or export it again.")
+    if not MIN_RATE <= audio.rate <= MAX_RATE:
+        raise InputError(
+            f"{path}: its header claims a sample rate of {audio.rate:,} Hz, and bss takes {MIN_RATE} to "
+            f"{MAX_RATE:,}. Export it again with its true rate."
         )
-
-
-def _decodable_samples(path: Path, claimed: int) -> int:
-    """The length of a compressed file, whose header may hold a guess, or describe more than is left."""
-    with suppress(InputError):
-        _read(path, max(claimed - 1, 0), claimed)
-        return claimed
-    samples = 0
-    with _open(path) as file, suppress(soundfile.SoundFileError):
-        while count := len(file.read(4096, dtype="float32")):
-            samples += count
-    return samples
-
-
-def _read(path: Path, start: int, stop: int) -> Signals:
-    with _open(path) as file, suppress(soundfile.SoundFileError):
-        if start:
-            file.seek(start)
-        frames = file.read(stop - start, dtype="float32", always_2d=True)
-        if len(frames) == stop - start:
-            return np.ascontiguousarray(frames.T)
-    raise InputError(
-        f"{path}: the file is damaged, and cannot be decoded to its end. Copy or export it again."
+    return AudioFiles(
+        paths=(path,),
+        files=(audio,),
+        rate=audio.rate,
+        channels=audio.channels,
+        samples=audio.samples,
+        warnings=audio.warnings,
+        time_reference=read_time_reference(path),
     )
 
 
-def _open(path: Path) -> soundfile.SoundFile:
+def _decode(path: Path) -> Recording:
+    """Through libsndfile, and through ffmpeg if that does not know the file or stops before its end."""
+    start = _first_bytes(path)
+    if path.suffix.lower() in HEADERLESS_SUFFIXES and not start.startswith(b"RIFF"):
+        raise InputError(_unknown_format(path))  # its first samples may look like an MP3 frame
+    audio, is_whole = sndfile.decode(path)
+    if audio and is_whole:
+        return audio
+    from bss_cli.io.audio import ffmpeg
+
+    if audio is None:
+        if audio := ffmpeg.decode(path):
+            return audio
+        if path.suffix.lower() not in FFMPEG_SUFFIXES and start[4:8] != b"ftyp":
+            raise InputError(_unknown_format(path))
+        if not ffmpeg.program():
+            raise InputError(f"{path}: video, M4A and the like are read through ffmpeg. {ffmpeg.INSTALL}")
+        raise InputError(
+            f"{path}: ffmpeg cannot open it, as when a video or an M4A was never finished. Copy or export it "
+            f"again. For the details, run: ffmpeg -i {shlex.quote(str(path.absolute()))}"
+        )
+    seconds = audio.samples / audio.rate
+    with suppress(InputError):
+        if other := ffmpeg.decode(path):
+            if other.samples / other.rate < seconds + _CODEC_PADDING_SECONDS:
+                return audio
+            other.warnings[:] = [sndfile.wrong_length(path, other)]
+            return other
+    advice = "Copy or export it again." if ffmpeg.program() else ffmpeg.INSTALL
+    audio.warnings.append(f"{path.name} may go on after the {seconds:.2f} s that could be read. {advice}")
+    return audio
+
+
+def _first_bytes(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: this is not a regular file. Save the audio to a file, and give that.")
         with path.open("rb") as file:
             start = file.read(12)
+            file.seek(8 + int.from_bytes(start[4:8], "little"))
+            if start[8:] == b"WAVE" == file.read(12)[8:]:
+                raise InputError(f"{path}: it is several WAV files end to end. Join the originals with sox.")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the path.") from None
     if not start:
         raise InputError(f"{path}: the file is empty. Copy or export it again.")
-    convert = f"ffmpeg -i {shlex.quote(str(path))} -c:a pcm_f32le converted.wav"
-    if start[4:8] == b"ftyp":
-        raise InputError(f"{path}: M4A and MP4 files cannot be read. Convert it first: {convert}")
-    try:
-        return soundfile.SoundFile(native(path))
-    except (soundfile.SoundFileError, TypeError):  # soundfile raises TypeError on headerless ".raw"
-        raise InputError(
-            f"{path}: this is not a WAV, FLAC, AIFF, OGG or MP3 file, or its header is damaged. "
-            f"If it is audio of another kind, convert it: {convert}"
-        ) from None
+    return start
+
+
+def _unknown_format(path: Path) -> str:
+    return (
+        f"{path}: this is not a WAV, FLAC, MP3 or other file that bss can decode, or its header is damaged. "
+        "If it is headerless PCM, convert it with its true sample format, rate and channels, as in: "
+        f"ffmpeg -f s16le -ar 16000 -ac 2 -i {shlex.quote(str(path.absolute()))} converted.wav"
+    )
