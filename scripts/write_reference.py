@@ -10,6 +10,8 @@ from bss_cli.config.reference import Parameter, parameters, summary
 from bss_cli.config.schema import Config
 from bss_cli.core.settings import Method
 from bss_cli.io.configs import PresetKind, preset_summary, presets
+from bss_cli.postprocess import Postprocessor
+from bss_cli.preprocess import Preprocessor
 from bss_cli.separators import Algorithm
 from bss_cli.training.trainer import Recipe
 
@@ -25,7 +27,8 @@ def table(settings: Iterable[Parameter]) -> str:
 
 def family(title: str, kind: type[Method]) -> list[str]:
     """A method's table leaves out what is the same for the whole family, or as for the method before it."""
-    parts, before = [f"## {title}", table(parameters(kind))], ("", [])
+    parts, before = [f"## {title}"], ("", [])
+    parts += [table(shared)] if (shared := list(parameters(kind))) else []
     for name in kind.registry:
         method = kind.named(name)
         own = [each for each in parameters(method) if each not in parameters(kind)]
@@ -54,6 +57,8 @@ def page() -> str:
         *family("Aligners", Aligner),
         "## Schedule",
         table(parameters(Schedule, "aligner.schedule.")),
+        *family("Preprocessors", Preprocessor),
+        *family("Postprocessors", Postprocessor),
         *family("Training", Recipe),
         "## Presets",
         "\n".join(["| Kind | Preset | What it is |", "|---|---|---|", *listed]),

@@ -79,7 +79,8 @@ class Aligner(Method, frozen=True):
         Schedule | None, about("When to align. By default after any `start`, or else midway, and at the end.")
     ] = None
 
-    def align(self, estimate: Estimate) -> Alignment:
+    def align(self, estimate: Estimate) -> Alignment | Permutation:
+        """The table, (bins, sources), alone or with an account of how it was found."""
         raise NotImplementedError
 
     def for_finished_work(self) -> Self:

@@ -17,46 +17,52 @@ _PRESETS: dict[str, PresetKind] = {
     "benchmark": "benchmarks",
     "train -c": "train",
 }
+_KEYS = {"preprocessor": "preprocess.N", "postprocessor": "postprocess.N"}
 
 
 def command(
-    name: Annotated[
-        str | None, typer.Argument(help="An algorithm, an aligner or a preset to show in full.")
-    ] = None,
+    name: Annotated[str | None, typer.Argument(help="A method or a preset to show in full.")] = None,
 ) -> None:
-    """List the algorithms, aligners and presets, with their parameters and papers."""
-    from bss_cli.aligners import Aligner
-    from bss_cli.separators import Algorithm
+    """List the algorithms, aligners, stages and presets, with their parameters and papers."""
+    from bss_cli.config.reference import FAMILIES
+    from bss_cli.core.plugins import load_plugins
 
-    methods = {each: family.named(each) for family in (Algorithm, Aligner) for each in family.registry}
+    for fault in load_plugins().values():
+        console.warn(fault)
+    methods = [family.named(each) for family in FAMILIES for each in family.registry]
     files = {usage: presets(kind) for usage, kind in _PRESETS.items()}
     if name is None:
         _list(methods, files)
         return
     name = choose(
-        name, dict.fromkeys([*methods, *(each for found in files.values() for each in found)]), "name"
+        name,
+        dict.fromkeys(
+            [*(each.name for each in methods), *(each for found in files.values() for each in found)]
+        ),
+        "name",
     )
-    if name in methods:
-        _describe(methods[name])
+    for method in methods:
+        if method.name == name:
+            _describe(method)
     for usage, found in files.items():
         if name in found:
             for line in [f"# bss {usage} {name}", *found[name].read_text(encoding="utf-8").splitlines()]:
                 console.result(line)
 
 
-def _list(methods: dict[str, type[Method]], files: dict[str, dict[str, Path]]) -> None:
+def _list(methods: list[type[Method]], files: dict[str, dict[str, Path]]) -> None:
     from bss_cli.config.reference import parameters, summary
 
-    for family in ("algorithm", "aligner"):
+    for family in dict.fromkeys(method.family for method in methods):
         console.result(f"{family.capitalize()}s")
-        for name, method in methods.items():
+        for method in methods:
             if method.family == family:
                 settings = " ".join(
                     f"{each.key}={each.default}" for each in parameters(method) if each.default
                 )
-                console.result(f"  {name:14}{summary(method)}")
+                console.result(f"  {method.name:16}{summary(method)}")
                 for line in filter(None, (method.paper, settings.replace(", ", ","))):
-                    console.result(f"{'':16}{line}")
+                    console.result(f"{'':18}{line}")
         console.result("")
     for usage, found in files.items():
         console.result(f"Presets for bss {usage}")
@@ -73,7 +79,7 @@ def _describe(method: type[Method]) -> None:
     for line in filter(None, (f"{method.name}: {summary(method)}", method.paper)):
         console.result(line)
     console.result("")
-    found = list(parameters(method, f"{method.family}."))
+    found = list(parameters(method, f"{_KEYS.get(method.family, method.family)}."))
     if method.family == "aligner":
         found += parameters(Schedule, "aligner.schedule.")
     rows = [{"--set": each.key, "default": each.default, "meaning": each.description} for each in found]

@@ -7,7 +7,13 @@ from typing import Any, Literal, get_args, get_origin
 
 import msgspec
 
+from bss_cli.aligners import Aligner
 from bss_cli.core.settings import Method, Settings, plain_data
+from bss_cli.postprocess import Postprocessor
+from bss_cli.preprocess import Preprocessor
+from bss_cli.separators import Algorithm
+
+FAMILIES: tuple[type[Method], ...] = (Algorithm, Aligner, Preprocessor, Postprocessor)
 
 
 @dataclass(frozen=True)
@@ -28,10 +34,10 @@ def parameters(kind: type[Settings], prefix: str = "") -> Iterator[Parameter]:
         texts = [part.description for part in parts if isinstance(part, msgspec.Meta) and part.description]
         groups = [part for part in parts if isinstance(part, type) and issubclass(part, Settings)]
         choices = [str(choice) for part in parts if get_origin(part) is Literal for choice in get_args(part)]
-        if texts:
+        if texts or not groups:
             default = "required" if field.required else _written(field.default)
             listed = f" One of: {', '.join(choices)}." if choices else ""
-            yield Parameter(prefix + field.name, default, texts[0] + listed)
+            yield Parameter(prefix + field.name, default, "".join(texts[:1]) + listed)
         elif groups and not issubclass(groups[0], Method):
             yield from parameters(groups[0], f"{prefix}{field.name}.")
 

@@ -10,6 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar, Union, get_args, 
 import msgspec
 
 from bss_cli.core.errors import ConfigError, suggestion
+from bss_cli.core.plugins import load_plugins
 
 T = TypeVar("T")
 
@@ -26,31 +27,36 @@ class Settings(msgspec.Struct, frozen=True):
 
 
 class Method(Settings, frozen=True):
-    """Settings that `name` picks from a family, whose registry maps each name to "module:Class"."""
+    """Settings that `name` picks from a family, whose registry maps each name to "module:Class".
+
+    The methods of other packages stand in the registry as classes.
+    """
 
     family: ClassVar[str]
-    registry: ClassVar[dict[str, str]]
+    registry: ClassVar[dict[str, Any]]
     name: ClassVar[str]
     paper: ClassVar[str] = ""
 
     @classmethod
     def named(cls, name: object) -> Any:
         """The class of the family's method called `name`."""
-        module, _, attribute = cls.registry[choose(name, cls.registry, cls.family)].partition(":")
+        # Looking through the installed packages takes time, so only an unknown name sets it off.
+        if _plain(name) not in cls.registry and (fault := load_plugins().get(str(name))):
+            raise ConfigError(fault)
+        entry = cls.registry[choose(name, cls.registry, cls.family)]
+        if not isinstance(entry, str):
+            return entry
+        module, _, attribute = entry.partition(":")
         return getattr(import_module(module), attribute)
 
 
 def choose(name: object, valid: Iterable[str], what: str) -> str:
     """The one of `valid` that `name` spells, whatever its case, and with `-` and `_` alike."""
-
-    def plain(text: object) -> str:
-        return re.sub(r"[-_ ]", "-", str(text).strip().lower())
-
     names = list(valid)
     for candidate in names:
-        if plain(candidate) == plain(name):
+        if _plain(candidate) == _plain(name):
             return candidate
-    raise ConfigError(f"Unknown {what} '{name}'. {suggestion(plain(name), names)}")
+    raise ConfigError(f"Unknown {what} '{name}'. {suggestion(_plain(name), names)}")
 
 
 def parse(kind: type[T], data: object, key: str = "") -> T:
@@ -68,6 +74,10 @@ def plain_data(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain_data(item) for item in value]
     return value
+
+
+def _plain(text: object) -> str:
+    return re.sub(r"[-_ ]", "-", str(text).strip().lower())
 
 
 def _parse(kind: Any, data: Any, key: str) -> Any:

@@ -8,8 +8,9 @@ from typing import Self
 
 import numpy as np
 
-from bss_cli.aligners import Aligner
+from bss_cli.aligners import Aligner, Alignment
 from bss_cli.core.arrays import Permutation, Spectrogram, permuted, unchanged
+from bss_cli.core.errors import BssError
 from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.assignment import best_permutation
 from bss_cli.separators import Algorithm, Problem, Separator
@@ -116,7 +117,8 @@ def align_once(
     if sources == 1:
         return unchanged(bins, 1), AlignmentRecord(aligner.name, iteration, 0, (), 0.0)
     began = perf_counter()
-    alignment = aligner.align(replace(estimate, references=references if aligner.needs_references else None))
+    shown = replace(estimate, references=references if aligner.needs_references else None)
+    alignment = _checked(aligner.align(shown), aligner.name, (bins, sources))
     stays = np.zeros((sources, sources))
     np.add.at(
         stays, (alignment.order, np.arange(sources)), permuted(estimate.power.sum(axis=2), alignment.order)
@@ -127,6 +129,22 @@ def align_once(
     return order, AlignmentRecord(
         aligner.name, iteration, moved, alignment.changes, seconds, alignment.decided
     )
+
+
+def _checked(result: Alignment | Permutation, aligner: str, shape: tuple[int, int]) -> Alignment:
+    """A table that repeats an output would lose a source in silence."""
+    alignment = result if isinstance(result, Alignment) else Alignment(np.asarray(result))
+    table = alignment.order
+    if table.shape != shape or table.dtype.kind not in "iu":
+        raise BssError(
+            f"The aligner {aligner} must return integers of the shape (bins, sources), {shape}, "
+            f"but gave {table.dtype} {table.shape}."
+        )
+    for index in np.flatnonzero((np.sort(table) != np.arange(shape[1])).any(axis=1)):
+        raise BssError(
+            f"The aligner {aligner} gave {table[index].tolist()} for bin {index}: not a permutation."
+        )
+    return alignment
 
 
 def timetables(loop: Loop, chains: Sequence[Sequence[Aligner]]) -> list[Timetable]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bss_cli.config.schema import Config
 from bss_cli.core.arrays import Array, Signals, Spectrogram
+from bss_cli.core.errors import BssError
 from bss_cli.core.memory import check_memory
 from bss_cli.core.mixture import Mixture
 from bss_cli.core.outputs import Outputs
@@ -46,6 +47,8 @@ def run_shared(
     mixture = given
     for stage in configs[0].preprocessors:
         mixture = stage.process(mixture)
+        if not isinstance(mixture, Mixture) or mixture.samples != given.samples:
+            raise BssError(f"The preprocessor {stage.name} must return the mixture, with its length kept.")
     plans = [resolve(config, len(mixture.signals), mixture.samples, mixture.rate) for config in configs]
     config = plans[0].config
     check_memory(memory_needed(config, *mixture.signals.shape))
@@ -103,6 +106,8 @@ def _outputs(synthesis: Synthesis, truth: Signals | None) -> tuple[Outputs, list
         outputs = averaged(outputs, config, separate)
     for stage in config.postprocessors:
         outputs = stage.process(outputs)
+        if not isinstance(outputs, Outputs) or outputs.images.shape[2:] != (synthesis.mixture.samples,):
+            raise BssError(f"The postprocessor {stage.name} must return the outputs, with their length kept.")
     return outputs, members
 
 

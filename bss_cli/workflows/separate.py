@@ -2,14 +2,12 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 
-from bss_cli.config.schema import Config
-from bss_cli.core.diarization import Diarization
 from bss_cli.core.errors import InputError
 from bss_cli.core.recording import Recording
 from bss_cli.core.rows import Row
 from bss_cli.io.audio import open_recording
+from bss_cli.io.given_turns import given_diarization
 from bss_cli.io.output_writer import check_output
 from bss_cli.io.references import References, open_references
 from bss_cli.pipeline.pieces import plan_pieces
@@ -55,17 +53,6 @@ def preview_job(job: Job) -> Row:
         "pieces": len(cutting.pieces),
         "memory": f"{memory_needed(config, recording.channels, cutting.samples_at_once) / 1e6:,.0f} MB",
     }
-
-
-def given_diarization(
-    config: Config, recording: Recording, stem: str
-) -> tuple[Diarization | None, list[str]]:
-    """What the config's RTTM file says of the recording, and warnings."""
-    if not config.rttm:
-        return None, []
-    from bss_cli.io.rttm import read_rttm
-
-    return read_rttm(Path(config.rttm).expanduser(), stem, recording.samples / recording.rate)
 
 
 def job_references(job: Job, rate: int, samples: int) -> tuple[References | None, list[str]]:

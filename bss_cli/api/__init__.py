@@ -1,0 +1,1 @@
+"""What the commands do, on arrays. The package's root exports it."""

@@ -1,0 +1,63 @@
+"""Checks of what a program passes in."""
+
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bss_cli.config.flags import SETTING_OF
+from bss_cli.config.schema import Config
+from bss_cli.core.arrays import Signals
+from bss_cli.core.errors import InputError
+from bss_cli.io.configs import load_config
+
+Source: TypeAlias = str | Path | Mapping[str, Any]
+"""A preset's name, a YAML file, or the data of one."""
+
+MIXTURE = {2: "(channels, samples)"}
+SOURCES = {2: "(sources, samples)", 3: "(sources, channels, samples)"}
+
+
+def configured(source: Source | None, **keywords: Any) -> Config:
+    """Keywords are named as the flags are, and None stands for one that was not given."""
+    changes = {SETTING_OF.get(name, name): value for name, value in keywords.items() if value is not None}
+    return load_config(source, changes)
+
+
+def whole_rate(rate: object) -> int:
+    if not (isinstance(rate, Real) and float(rate).is_integer() and float(rate) > 0):
+        raise InputError(f"The sample rate is {rate!r}. Give a whole number of samples per second.")
+    return int(float(rate))
+
+
+def signals(given: ArrayLike, what: str, shapes: dict[int, str], dtype: type = np.float32) -> Signals:
+    """`given` as floats, with one of `shapes`, which go by their number of axes. 1-D is a single row."""
+    expected = " or ".join(shapes.values())
+    try:
+        values = np.atleast_2d(given)
+    except ValueError:
+        raise InputError(f"{what}: its rows differ in length. Give an array of {expected}.") from None
+    if values.ndim not in shapes or values.dtype.kind not in "fiu" or not values.size:
+        raise InputError(f"{what}: expected real numbers, {expected}, but got {values.dtype} {values.shape}.")
+    if len(values) > values.shape[-1]:
+        raise InputError(
+            f"{what} has the shape {values.shape}, but time comes last: {expected}. Transpose it."
+        )
+    return values.astype(dtype, copy=False)
+
+
+def finite(values: Signals, what: str) -> Signals:
+    if not np.isfinite(values).all():
+        raise InputError(f"There are NaN or infinite values in the {what}.")
+    return values
+
+
+def true_images(references: ArrayLike | None) -> Signals | None:
+    """(sources, channels or 1, samples)."""
+    if references is None:
+        return None
+    truth = finite(signals(references, "references", SOURCES), "references")
+    return truth.reshape(len(truth), -1, truth.shape[-1])
