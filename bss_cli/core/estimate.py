@@ -26,11 +26,14 @@ class Estimate:
     mixture: Spectrogram | None = None
     references: Spectrogram | None = None
     """The true sources. Only the oracle is shown them."""
+    variance: Power | None = None
+    """What the source model expects of `power`, from a separator whose next demixing update will use it."""
 
     def permuted(self, order: Permutation) -> Self:
         steering = None if self.steering is None else permuted(self.steering, order)
         spectra, power = permuted(self.spectra, order), permuted(self.power, order)
-        return replace(self, spectra=spectra, power=power, steering=steering)
+        variance = None if self.variance is None else permuted(self.variance, order)
+        return replace(self, spectra=spectra, power=power, steering=steering, variance=variance)
 
     def spatial_cue(self, aligner: str) -> tuple[Matrices, Spectrogram]:
         """The steering vectors and the mixture, for an aligner that cannot do without them."""
