@@ -17,25 +17,25 @@ from bss_cli.core.settings import about
 from bss_cli.dsp.activity import contrasted, power_ratio, settle
 from bss_cli.dsp.assignment import best_permutation, total_score
 
-# What each cue weighs in a bin's score. The optimum is flat, so they are round numbers.
+# What each feature weighs in a bin's score. The optimum is flat, so they are round numbers.
 HARMONIC, ACTIVITY, NEIGHBOURS, DIRECTION = 10, 2, 1, 0.3
 INERTIA = 1
-"""What each source must gain for a bin to leave the order of its block."""
+"""What each source must gain for a bin to leave the permutation of its block."""
 NEARLY_RIGHT, PLAIN_ERROR = 0.9, 3
-"""If this share of an order would stay, `careful` asks each source that it moves to gain this much."""
+"""If this share of a permutation would stay, `careful` asks each source that it moves to gain this much."""
 MOSTLY_RIGHT = 0.75
 """If this share would, it only asks that the other bins do not speak against a move."""
 
 
 class Auto(Aligner, frozen=True):
-    """Orders blocks as `learned` does, then repairs single bins by activity, harmonics and direction."""
+    """Aligns blocks as `learned` does, then repairs single bins by activity, harmonics and direction."""
 
     name = "auto"
 
     passes: Passes = 3
     careful: Annotated[
         bool | None,
-        about("Mend only the plain errors of an order that is nearly right. By default in bss align."),
+        about("Mend only the plain errors of a permutation that is nearly right. By default in bss align."),
     ] = None
 
     def for_finished_work(self) -> Self:
@@ -43,9 +43,9 @@ class Auto(Aligner, frozen=True):
 
     def align(self, estimate: Estimate) -> Alignment:
         start = Learned().align(estimate).order
-        cues = Features(estimate.permuted(start))
+        features = Features(estimate.permuted(start))
         inertia = INERTIA * np.eye(start.shape[1])
-        move, changes = settle(lambda order: cues.scores(order) + inertia, start.shape, self.passes)
+        move, changes = settle(lambda order: features.scores(order) + inertia, start.shape, self.passes)
         order = permuted(start, move)
         if self.careful:
             order = _where_convincing(order, estimate)
@@ -53,7 +53,7 @@ class Auto(Aligner, frozen=True):
 
 
 def _where_convincing(order: Permutation, estimate: Estimate) -> Permutation:
-    """If `order` changes little, takes back each run of moved bins that the cues do not call for."""
+    """If `order` changes little, takes back each run of moved bins that the features do not call for."""
     loudness = np.sqrt(estimate.power.sum(axis=(1, 2))) + TINY
     votes = np.tensordot(loudness, order[..., None] == np.arange(order.shape[1]), 1)
     given = np.broadcast_to(best_permutation(votes), order.shape)
@@ -61,11 +61,11 @@ def _where_convincing(order: Permutation, estimate: Estimate) -> Permutation:
     staying = np.average(stays, weights=loudness)
     if staying < MOSTLY_RIGHT:
         return order
-    cues = Features(estimate)
-    scores = cues.distant_scores(given)
+    features = Features(estimate)
+    scores = features.distant_scores(given)
     if min(staying, stays.mean()) < NEARLY_RIGHT:
         # A wide run vouches for itself in either order. In the sum of the two, only the other bins speak.
-        scores += cues.distant_scores(order)
+        scores += features.distant_scores(order)
     else:
         scores += PLAIN_ERROR * np.eye(order.shape[1])[given]
     gain = total_score(scores, order) - total_score(scores, given)

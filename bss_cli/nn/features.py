@@ -1,9 +1,10 @@
-"""What `learned` reads: how alike the outputs of every two segments are, by each of several cues.
+"""What `learned` reads: how alike the outputs of every two segments are, by each of several features.
 
 Nothing here has a size that depends on the frames, the microphones or the sample rate.
+The weights expect the features in the order in which each table below lists them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.activity import pooled, standardised
 from bss_cli.nn.layers import Tensor
 from bss_cli.nn.segments import emphasised_shares
-from bss_cli.nn.spatial_features import centred, places
+from bss_cli.nn.spatial_features import centred, spatial_features
 
-CUES = 16
-OUTPUT_TRAITS = 7
-SEGMENT_TRAITS = 2 * OUTPUT_TRAITS + 3 * CUES + 10
-PAIR_TRAITS = 2 * CUES + 17
+LIKENESSES = 16
+"""Ways to compare two outputs: 13 views by inner product, 2 points by distance, and the coherence."""
+OUTPUT_FEATURES = 7
+SEGMENT_FEATURES = 2 * OUTPUT_FEATURES + 3 * LIKENESSES + 10
+PAIR_FEATURES = 2 * LIKENESSES + 17
 
 _HARMONIC_RATIOS = np.array([2, 3, 4, 5, 1.5, 4 / 3], np.float32)
 _NEIGHBOURS = 5
@@ -31,19 +33,19 @@ class Graph(NamedTuple):
     ends: Array
     """(2, pairs): the lower and the higher segment."""
     likeness: Tensor
-    """(outputs of the lower segment, outputs of the higher, pairs, CUES)."""
+    """(outputs of the lower segment, outputs of the higher, pairs, LIKENESSES)."""
     pairs: Tensor
-    """(pairs, PAIR_TRAITS)."""
+    """(pairs, PAIR_FEATURES)."""
     segments: Tensor
-    """(segments, SEGMENT_TRAITS)."""
+    """(segments, SEGMENT_FEATURES)."""
     outputs: Tensor
-    """(outputs, segments, OUTPUT_TRAITS)."""
+    """(outputs, segments, OUTPUT_FEATURES)."""
 
 
 def describe(estimate: Estimate, activities: tuple[Array, Array], order: Permutation, starts: Array) -> Graph:
     """The graph of `estimate` put in `order` and cut at `starts`. `activities` are its shares, not in order.
 
-    The constants only bring each trait to a range of about -1 to 1.
+    The constants only bring each feature to a range of about -1 to 1.
     """
     bins, sources, frames = estimate.power.shape
     widths, step = np.diff(starts, append=bins), estimate.frequencies[1] - estimate.frequencies[0]
@@ -55,65 +57,102 @@ def describe(estimate: Estimate, activities: tuple[Array, Array], order: Permuta
     total = energy.mean(axis=1, keepdims=True)
     loudness = np.log(energy / total + 1e-3) / 2
     envelopes, evenness = _envelopes(power / total[..., None])
-    spatial = places(estimate, order, starts, permuted(estimate.power.sum(axis=2), order))
+    spatial = spatial_features(estimate, order, starts, permuted(estimate.power.sum(axis=2), order))
 
-    views = [normalised(weighted), normalised(plain), *envelopes, *spatial.views]
-    views += [centred(loudness)[..., None], 6 * centred(evenness)[..., None]]
-    ends, likeness = _compared(views, edges)
-    likeness[len(views) : -1] = [_closeness(points, ends) for points in spatial.points]
-    likeness[-1][..., ends[1] == ends[0] + 1] = _coherence(estimate, order, starts[1:]).transpose(1, 2, 0)
+    views = {
+        "weighted activity": normalised(weighted),
+        "activity": normalised(plain),
+        **envelopes,
+        **spatial.views,
+        "loudness": centred(loudness)[..., None],
+        "evenness": 6 * centred(evenness)[..., None],
+    }
+    ends = _partners(views["weighted activity"], edges)
+    likenesses = {
+        **_inner_products(views, ends),
+        **{name: _closeness(points, ends) for name, points in spatial.points.items()},
+        "coherence": _coherence(estimate, order, starts, ends),
+    }
+    likeness = np.array(list(likenesses.values()), np.float32)
     clarity, agreement = _clarity(likeness)
-    pairs = np.concatenate(
-        [clarity, agreement, 2 * likeness[2:5].mean(axis=(1, 2)), _layout(edges, ends, step)]
-    )
 
-    overlap = (envelopes[0] @ envelopes[0].mT - np.eye(sources)).max(axis=2)
-    unity = [np.linalg.norm(each, axis=2) / widths[:, None] for each in (plain, weighted)]
-    outputs = np.stack([loudness, 4 * evenness - 2, 2 * overlap, *unity, *spatial.outputs], axis=2)
-    traits = [
-        np.log(centres / 500) / 2,
-        np.exp(-centres / 100),
-        np.log(widths) / 2,
-        np.log(total[:, 0] / total.mean() + 1e-4) / 3,
-        *spatial.segments,
-        4 / sources - 1.5,
-        np.log(min(frames, 300) / 100),
-        np.log(np.clip(step, 1.5, 40) / 5),
-        *_mean_over_partners(pairs[: 2 * CUES - 1], ends),
-        *agreement.mean(axis=1),
-    ]
-    segments = np.column_stack([*np.broadcast_arrays(*traits), outputs.mean(axis=1), outputs.std(axis=1)])
-    parts = np.moveaxis(likeness, 0, -1), pairs.T, segments, outputs.swapaxes(0, 1)
+    of_pairs = {
+        "clarity": clarity,
+        "agreement": agreement,
+        "common envelope": [
+            2 * likenesses[name].mean(axis=(0, 1)) for name in ("magnitude", "level", "onsets")
+        ],
+        **_layout(edges, ends, step),
+    }
+    of_outputs = {
+        "loudness": loudness,
+        "evenness": 4 * evenness - 2,
+        "overlap": 2 * (envelopes["magnitude"] @ envelopes["magnitude"].mT - np.eye(sources)).max(axis=2),
+        "unity of activity": np.linalg.norm(plain, axis=2) / widths[:, None],
+        "unity of weighted activity": np.linalg.norm(weighted, axis=2) / widths[:, None],
+        **spatial.outputs,
+    }
+    outputs = np.stack(list(of_outputs.values()), axis=2)
+    of_segments = {
+        "frequency": np.log(centres / 500) / 2,
+        "bass": np.exp(-centres / 100),
+        "width": np.log(widths) / 2,
+        "energy": np.log(total[:, 0] / total.mean() + 1e-4) / 3,
+        **spatial.segments,
+        "sources": 4 / sources - 1.5,
+        "frames": np.log(min(frames, 300) / 100),
+        "resolution": np.log(np.clip(step, 1.5, 40) / 5),
+        "own clarity and agreement": _mean_over_partners(np.concatenate([clarity, agreement]), ends),
+        "overall agreement": agreement.mean(axis=1, keepdims=True),
+        "outputs' mean": outputs.mean(axis=1).T,
+        "outputs' deviation": outputs.std(axis=1).T,
+    }
+    pairs, segments = _columns(of_pairs, ends.shape[1]), _columns(of_segments, len(starts))
+    parts = np.moveaxis(likeness, 0, -1), pairs, segments, outputs.swapaxes(0, 1)
     return Graph(ends, *(np.ascontiguousarray(part, np.float32) for part in parts))
 
 
-def _envelopes(power: Power) -> tuple[list[Array], Array]:
+def _columns(features: dict[str, Any], items: int) -> Array:
+    """(items, features), from entries that are each one number, one row over the items, or several rows."""
+    rows = map(np.atleast_2d, features.values())
+    return np.concatenate([np.broadcast_to(each, (len(each), items)) for each in rows]).T
+
+
+def _envelopes(power: Power) -> tuple[dict[str, Array], Array]:
     """Four views of each output's course in time, and how even that course is, from 0 to 1."""
     magnitude = np.sqrt(power / floored(power.mean(axis=2, keepdims=True)))
     level = np.log(magnitude + 0.15)
     onsets = np.maximum(level - np.roll(level, 2, axis=2), 0)
-    return [*map(standardised, (magnitude, level, onsets)), emphasised_shares(power, 0.5)], magnitude.mean(
-        axis=2
-    )
+    views = {
+        "magnitude": standardised(magnitude),
+        "level": standardised(level),
+        "onsets": standardised(onsets),
+        "share": emphasised_shares(power, 0.5),
+    }
+    return views, magnitude.mean(axis=2)
 
 
-def _coherence(estimate: Estimate, order: Permutation, bins: Array) -> Array:
-    """Between the outputs of `bins` and of the bins just below: the window leaks each source into both."""
-    below, above = (normalised(estimate.spectra[each[:, None], order[each]]) for each in (bins - 1, bins))
-    return 2 * np.abs(np.vecdot(below[:, :, None], above[:, None]))
+def _coherence(estimate: Estimate, order: Permutation, starts: Array, ends: Array) -> Array:
+    """Between the two bins at which neighbouring segments meet: the window leaks each source into both."""
+    meeting = starts[1:] - 1, starts[1:]
+    below, above = (normalised(estimate.spectra[bins[:, None], order[bins]]) for bins in meeting)
+    coherence = np.zeros((ends.shape[1], order.shape[1], order.shape[1]), np.float32)
+    coherence[ends[1] == ends[0] + 1] = 2 * np.abs(np.vecdot(below[:, :, None], above[:, None]))
+    return coherence.transpose(1, 2, 0)
 
 
-def _compared(views: list[Array], edges: Array) -> tuple[Array, Array]:
-    """The pairs that are worth comparing, and each view's inner products (CUES, outputs, outputs, pairs)."""
-    segments, sources, _ = views[0].shape
-    rows = [np.ascontiguousarray(view, np.float32).reshape(segments * sources, -1) for view in views]
-    first = (rows[0] @ rows[0].T).reshape(segments, sources, segments, sources)
-    ends = _partners(np.einsum("fjgk,fjgk->fg", first, first), edges)
+def _inner_products(views: dict[str, Array], ends: Array) -> dict[str, Array]:
+    """For each view, (outputs, outputs, pairs)."""
+    segments, sources, _ = views["activity"].shape
     lower, higher = ends[:, None] * sources + np.arange(sources)[:, None]
     entries = lower[:, None] * segments * sources + higher
-    likeness = np.zeros((CUES, *entries.shape), np.float32)
-    likeness[: len(rows)] = [(each @ each.T).take(entries) for each in rows]
-    return ends, likeness
+    return {name: _gram(view).take(entries) for name, view in views.items()}
+
+
+def _gram(view: Array) -> Array:
+    """The inner product of every two outputs, (segments, outputs, segments, outputs)."""
+    rows = np.ascontiguousarray(view, np.float32).reshape(-1, view.shape[2])
+    return (rows @ rows.T).reshape(view.shape[:2] * 2)
 
 
 def _closeness(points: Array, ends: Array) -> Array:
@@ -123,9 +162,10 @@ def _closeness(points: Array, ends: Array) -> Array:
     return -np.log(squares + 3e-4).transpose(1, 2, 0) / 5 - 0.5
 
 
-def _partners(strength: Array, edges: Array) -> Array:
+def _partners(view: Array, edges: Array) -> Array:
     """Each segment's neighbours, harmonics and strongest distant matches, and an even sample of the rest."""
-    index = np.arange(len(strength))
+    gram, index = _gram(view), np.arange(len(view))
+    strength = np.einsum("fjgk,fjgk->fg", gram, gram)
     chosen = np.abs(index - index[:, None]) <= _NEIGHBOURS
     chosen[index[:, None], np.argsort(strength * ~chosen, kind="stable")[:, -_BEST_MATCHES:]] = True
     chosen |= (_harmonic_misses(edges[..., None], edges[:, None], _HARMONIC_RATIOS[:3]) == 0).any(axis=0)
@@ -141,7 +181,7 @@ def _harmonic_misses(low: Array, high: Array, ratios: Array) -> Array:
 
 
 def _clarity(likeness: Array) -> tuple[Array, Array]:
-    """How strongly each cue prefers some order, and how far each but the first prefers the first one's."""
+    """How strongly each likeness prefers some permutation, and how far the others agree with the first."""
     contrast = centred(likeness)
     contrast -= contrast.mean(axis=2, keepdims=True)
     scale = 1 / (likeness.shape[1] - 1)
@@ -150,24 +190,22 @@ def _clarity(likeness: Array) -> tuple[Array, Array]:
     return clarity, shared / (clarity[1:] * clarity[0] + 0.02)
 
 
-def _layout(edges: Array, ends: Array, step: float) -> Array:
-    """How the two segments of each pair lie, (traits, pairs)."""
+def _layout(edges: Array, ends: Array, step: float) -> dict[str, Any]:
+    """How the two segments of each pair lie."""
     low, high = edges[:, ends[0]], edges[:, ends[1]]
     gap, octaves = high[0] - low[1] - 1, np.log2(high.sum(axis=0) / low.sum(axis=0))
-    return np.array(
-        [
-            np.minimum(octaves, 6) / 2 - 1,
-            np.exp(-4 * octaves),
-            np.log(gap + 1) / 2 - 2,
-            1 / (ends[1] - ends[0]),
-            *(np.exp(-gap / bins) for bins in (0.5, 2, 8, 30 / step, 200 / step)),
-            *np.exp(-_harmonic_misses(low, high, _HARMONIC_RATIOS) / 1.5),
-        ]
-    )
+    return {
+        "octaves": np.minimum(octaves, 6) / 2 - 1,
+        "nearness in octaves": np.exp(-4 * octaves),
+        "gap": np.log(gap + 1) / 2 - 2,
+        "nearness in segments": 1 / (ends[1] - ends[0]),
+        "nearness in bins": [np.exp(-gap / bins) for bins in (0.5, 2, 8, 30 / step, 200 / step)],
+        "harmonics": np.exp(-_harmonic_misses(low, high, _HARMONIC_RATIOS) / 1.5),
+    }
 
 
-def _mean_over_partners(traits: Array, ends: Array) -> Array:
-    """From (traits, pairs) to (traits, segments)."""
-    return np.array([np.bincount(ends.ravel(), np.tile(each, 2)) for each in traits]) / np.bincount(
+def _mean_over_partners(features: Array, ends: Array) -> Array:
+    """From (features, pairs) to (features, segments)."""
+    return np.array([np.bincount(ends.ravel(), np.tile(each, 2)) for each in features]) / np.bincount(
         ends.ravel()
     )

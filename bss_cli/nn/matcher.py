@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from bss_cli.core.settings import about
-from bss_cli.nn.features import CUES, OUTPUT_TRAITS, PAIR_TRAITS, SEGMENT_TRAITS, Graph
+from bss_cli.nn.features import LIKENESSES, OUTPUT_FEATURES, PAIR_FEATURES, SEGMENT_FEATURES, Graph
 from bss_cli.nn.layers import Tensor, Weights, dense, picked, relu
 from bss_cli.nn.weights import Network
 
@@ -27,17 +27,17 @@ class Matcher(Network, frozen=True):
     def layers(self) -> dict[str, tuple[int, int]]:
         width, detail = self.width, self.detail
         return {
-            "segment": (SEGMENT_TRAITS, width),
+            "segment": (SEGMENT_FEATURES, width),
             "lower": (width, width),
             "higher": (width, width),
-            "pair1": (PAIR_TRAITS, width),
+            "pair1": (PAIR_FEATURES, width),
             "pair2": (width, width),
             "trust": (width, detail),
             "shift": (width, detail),
-            "output": (OUTPUT_TRAITS, width),
+            "output": (OUTPUT_FEATURES, width),
             "lower_output": (width, detail),
             "higher_output": (width, detail),
-            "cues": (CUES, detail),
+            "cues": (LIKENESSES, detail),
         }
 
     def links(self, weights: Weights, graph: Graph) -> Tensor:

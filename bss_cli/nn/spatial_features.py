@@ -1,4 +1,4 @@
-"""The spatial cues of `learned`. They need no geometry: the sources' delays are fitted blind."""
+"""The spatial features of `learned`. They need no geometry: the sources' delays are fitted blind."""
 
 from typing import NamedTuple
 
@@ -10,26 +10,32 @@ from bss_cli.core.floors import NEGLIGIBLE
 from bss_cli.dsp.delays import lag_profile, phasors
 
 _MOST_MICROPHONES = 6
+_CONTRASTS = ("imaginary cross-power", "real cross-power", "power at each microphone", "fit of delays")
 
 
-class Places(NamedTuple):
+class SpatialFeatures(NamedTuple):
     """Where each output comes from. A view or a point is (segments, outputs, length)."""
 
-    views: list[Array]
+    views: dict[str, Array]
     """To compare by inner product: four of how an output stands out, and the source that it is near."""
-    points: list[Array]
+    points: dict[str, Array]
     """To compare by distance: the steering vector's outer product, and the delays."""
-    outputs: list[Array]
+    outputs: dict[str, Array]
     """How far each output is from the nearest source's delays, by two measures."""
-    segments: list[Array]
+    segments: dict[str, Array]
     """How much the outputs differ in each of the four views, and how much the sources' phases should."""
 
 
-def places(estimate: Estimate, order: Permutation, starts: Array, energy: Array) -> Places:
+def spatial_features(estimate: Estimate, order: Permutation, starts: Array, energy: Array) -> SpatialFeatures:
     """`energy` (bins, outputs) is in `order`, which must be mostly right. All zeros without steering."""
     if estimate.steering is None or estimate.steering.shape[2] < 2:
         nothing = np.zeros((len(starts), order.shape[1], 1))
-        return Places([nothing] * 5, [nothing] * 2, [nothing[..., 0]] * 2, [nothing[:, 0, 0]] * 5)
+        return SpatialFeatures(
+            views=dict.fromkeys((*_CONTRASTS, "nearest source"), nothing),
+            points=dict.fromkeys(("steering", "delays"), nothing),
+            outputs=dict.fromkeys(("phase misfit", "delay misfit"), nothing[..., 0]),
+            segments=dict.fromkeys((*_CONTRASTS, "phase spread"), nothing[:, 0, 0]),
+        )
     # Where one source holds a bin, its other outputs point anywhere.
     trust = np.sqrt(energy / floored(energy.sum(axis=1, keepdims=True), NEGLIGIBLE) + 1e-6)[..., None]
 
@@ -59,16 +65,25 @@ def places(estimate: Estimate, order: Permutation, starts: Array, energy: Array)
     fits = mean(fits)
     products = [mean(cross.imag), mean(cross.real), mean(squared_magnitude(steering))]
     contrasts = [centred(view) for view in (*products, centred(fits, axis=2))]
-    sizes = [np.linalg.norm(view, axis=(1, 2)) + 1e-3 for view in contrasts]
-    views = [view / size[:, None, None] for view, size in zip(contrasts, sizes, strict=True)]
-    return Places(
-        views=[*views, 2 * centred(nearness / nearness.sum(axis=2, keepdims=True), axis=2)],
-        points=[np.concatenate(products, axis=2), own / 4],
-        outputs=[np.log(1.01 - fits.max(axis=2)) / 2 + 1, np.log(distances.min(axis=2) + 0.05) / 2],
-        segments=[np.log(size) / 2 + 1 for size in (*sizes, spread * frequencies[starts, 0, 0] + 1e-3)],
+    sizes = {
+        name: np.linalg.norm(view, axis=(1, 2)) + 1e-3
+        for name, view in zip(_CONTRASTS, contrasts, strict=True)
+    }
+    views = {
+        name: view / sizes[name][:, None, None] for name, view in zip(_CONTRASTS, contrasts, strict=True)
+    }
+    sizes["phase spread"] = spread * frequencies[starts, 0, 0] + 1e-3
+    return SpatialFeatures(
+        views=views | {"nearest source": 2 * centred(nearness / nearness.sum(axis=2, keepdims=True), axis=2)},
+        points={"steering": np.concatenate(products, axis=2), "delays": own / 4},
+        outputs={
+            "phase misfit": np.log(1.01 - fits.max(axis=2)) / 2 + 1,
+            "delay misfit": np.log(distances.min(axis=2) + 0.05) / 2,
+        },
+        segments={name: np.log(size) / 2 + 1 for name, size in sizes.items()},
     )
 
 
 def centred(values: Array, axis: int = 1) -> Array:
-    """Less the mean, by default over a segment's outputs, which no order changes."""
+    """Less the mean, by default over a segment's outputs, which no permutation changes."""
     return values - values.mean(axis=axis, keepdims=True)
