@@ -15,6 +15,7 @@ class Excerpt(Preprocessor, frozen=True):
     """Separates only the stretch between two times."""
 
     name = "excerpt"
+    opens_from_header = True
 
     start: Annotated[float, about("Begin this many seconds into the recording.", ge=0)] = 0.0
     end: Annotated[

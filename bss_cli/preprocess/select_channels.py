@@ -18,6 +18,7 @@ class SelectChannels(Preprocessor, frozen=True):
     """Uses only some of the channels. They keep their numbers, and the sequence that the input has."""
 
     name = "select-channels"
+    opens_from_header = True
 
     channels: Annotated[
         int | str | tuple[int, ...] | None,

@@ -1,0 +1,72 @@
+"""What is said about recorders that are out of step."""
+
+from collections.abc import Sequence
+
+from bss_cli.core.recording import Recording
+from bss_cli.preprocess.sync.devices import (
+    comparable,
+    devices_among,
+    named,
+    numbers_of,
+    timing_between,
+    units_of,
+)
+from bss_cli.preprocess.sync.measuring import Timing
+from bss_cli.preprocess.sync.narrowband import RATE
+
+_LEAST_SECONDS_TO_MISS = 3
+
+
+def step_warnings(recording: Recording) -> list[str]:
+    """For a run without --sync. The largest group of channels that are in step is taken to be right."""
+    devices = devices_among(units_of(recording)) if comparable(recording) else []
+    if len(devices) < 2:
+        return []
+    most = max(devices, key=lambda device: len(numbers_of(device, recording)))
+    against = f"channel {numbers_of(most, recording)[0]}"
+    warnings = []
+    for device in (device for device in devices if device is not most):
+        numbers, timing = numbers_of(device, recording), timing_between(most[0], device[0])
+        subject, several = named(numbers).capitalize(), len(numbers) > 1
+        if timing is None and recording.samples >= _LEAST_SECONDS_TO_MISS * recording.rate:
+            warnings.append(
+                f"{subject} {'have' if several else 'has'} no sound in common with {against}, "
+                "which separation needs. Check the microphones, or choose the good ones with --channels."
+            )
+        elif timing and not timing.in_step:
+            faults = _faults(timing, recording.rate, recording.first_sample / recording.rate, several=several)
+            warnings.append(
+                f"{subject} {faults} against {against}. "
+                "Separation will be poor until the channels are brought into step: give --sync."
+            )
+    return warnings
+
+
+def sync_note(numbers: Sequence[int], timing: Timing, rate: int, new_rate: int) -> str:
+    facts = [f"offset {timing.offset / RATE:+.4f} s", f"drift {timing.mean_drift * 1e6:+.1f} ppm"]
+    facts += [jumps_text(timing, rate)] if timing.jumps else []
+    facts += [f"resampled from {rate} to {new_rate} Hz"] if rate != new_rate else []
+    return f"Synchronised {named(numbers)}: {', '.join(facts)}."
+
+
+def jumps_text(timing: Timing, rate: int, most: int | None = 3) -> str:
+    """Samples are counted at the recorder's own `rate`, and times are those of the first recorder."""
+    listed = [
+        f"{abs(size) * rate / RATE:.0f} samples {'inserted' if size > 0 else 'lost'} at {time / RATE:.2f} s"
+        for time, size in timing.jumps.items()
+    ]
+    more = [f"{len(listed) - most} more jumps"] if most and len(listed) > most else []
+    return ", ".join([*listed[:most], *more])
+
+
+def _faults(timing: Timing, rate: int, start: float, *, several: bool) -> str:
+    ending, faults = "" if several else "s", []
+    if seconds := abs(timing.offset) / RATE:
+        size = f"{seconds * 1000:.0f} ms" if seconds < 1 else f"{seconds:.2f} s"
+        side = "late" if timing.offset > 0 else "early"
+        faults.append(f"{'are' if several else 'is'} about {size} ({round(seconds * rate):,} samples) {side}")
+    if timing.drift:
+        faults.append(f"drift{ending} by about {timing.drift * 1e6:+.0f} ppm")
+    for time, size in list(timing.jumps.items())[:1]:
+        faults.append(f"jump{ending} by {size / RATE * 1000:+.1f} ms near {start + time / RATE:.0f} s")
+    return " and ".join(faults)
