@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 from bss_cli.core.rows import Row
 from bss_cli.pipeline.separation import Separation
 
-ALIGNMENT_COLUMNS = ("piece", "iteration", "aligner", "bins", "moved_bins", "changes_by_pass")
+ALIGNMENT_COLUMNS = (
+    "piece",
+    "iteration",
+    "aligner",
+    "bins",
+    "moved_bins",
+    "changes_by_pass",
+    "music_share",
+    "veto_share",
+)
 
 
 @dataclass
@@ -35,6 +44,10 @@ class Diagnostics:
                 len(part.permutation),
                 record.moved_bins,
                 changes,
+                *(
+                    round(record.decided[name], 3) if name in record.decided else ""
+                    for name in ("music", "veto")
+                ),
             )
             self.alignments.append(dict(zip(ALIGNMENT_COLUMNS, cells, strict=True)))
 
