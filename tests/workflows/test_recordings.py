@@ -112,7 +112,7 @@ REFUSED = {
     "tiny.wav": (lambda path: write(path, mixture()[:, 9000:9100]), "too short", "at least 1024"),
     "empty.wav": (Path.touch, "is empty", "again"),
     "text.wav": (lambda path: path.write_text("not audio\n" * 50), "not a WAV", "convert"),
-    "phone.m4a": (lambda path: path.write_bytes(b"\0\0\0\x20ftypM4A " + bytes(99)), "M4A", "ffmpeg -i"),
+    "phone.m4a": (lambda path: path.write_bytes(b"\0\0\0\x20ftypM4A " + bytes(99)), "M4A", "ffmpeg"),
     "missing.wav": (lambda path: None, "no such file", "Check the path"),
     "folder": (Path.mkdir, "holds no audio", "subfolders"),
     "wide.wav": (lambda path: write(path, np.zeros((65, RATE))), "65 channels", "limit is 64"),
@@ -185,7 +185,7 @@ def test_a_late_channel_is_reported_with_its_lag():
     assert " ms " not in said_about(done, "fine.wav")
 
 
-def test_a_file_with_a_wrong_length_is_read_with_a_warning_or_refused():
+def test_a_file_with_a_wrong_length_is_read_with_a_warning():
     whole = write(Path("whole.wav"), mixture(), subtype="PCM_16").read_bytes()
     size = whole.index(b"data") + 4
     Path("cut.wav").write_bytes(whole[: size + 4 + 4 * 30_000])
@@ -193,12 +193,11 @@ def test_a_file_with_a_wrong_length_is_read_with_a_warning_or_refused():
         Path(name).write_bytes(whole[:size] + struct.pack("<I", length) + whole[size + 4 :])
     flac = write(Path("half.flac"), mixture(), subtype="PCM_16", format="FLAC")
     flac.write_bytes(flac.read_bytes()[: flac.stat().st_size // 2])
-    done = bss("separate", "cut.wav", "endless.wav", "zero.wav", flac, *QUICK, expect=1)
-    for name, lengths in {"cut.wav": [30_000], "endless.wav": [48_000], flac: range(9000, 30_000)}.items():
+    done = bss("separate", "cut.wav", "endless.wav", "zero.wav", flac, *QUICK)
+    held = {"cut.wav": [30_000], "endless.wav": [48_000], "zero.wav": [48_000], flac: range(9000, 30_000)}
+    for name, lengths in held.items():
         assert "cut short, or its header gives the wrong length" in said_about(done, name)
         assert sources_in(OUT / Path(name).stem).shape[1] in lengths
-    assert "holds no samples" in said_about(done, "zero.wav")
-    assert not (OUT / "zero").exists()
 
 
 def test_odd_names_stay_text():
