@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from msgspec import structs
 
+from bss_cli.aligners import Aligner
 from bss_cli.config.schema import Config
 from bss_cli.core.diarization import Diarization
 from bss_cli.core.recording import Recording
@@ -39,9 +40,15 @@ def separations(
 def shared_separations(
     recording: Recording, configs: Sequence[Config], *, references: Reader | None = None
 ) -> list[tuple[Prepared, Iterable[Separation]]]:
-    """`prepare` and `separations` for configs that differ only in their aligners, sharing what they can."""
-    first = prepare(recording, configs[0])
-    each = [replace(first, config=structs.replace(first.config, aligner=one.aligner)) for one in configs]
+    aligners = [config.aligner for config in configs]
+    return separations_by_aligner(prepare(recording, configs[0]), aligners, references=references)
+
+
+def separations_by_aligner(
+    first: Prepared, aligners: Sequence[tuple[Aligner, ...]], *, references: Reader | None = None
+) -> list[tuple[Prepared, Iterable[Separation]]]:
+    """`separations` with each of `aligners` in place of the config's, sharing the work that they can."""
+    each = [replace(first, config=structs.replace(first.config, aligner=aligner)) for aligner in aligners]
     if len(plan_pieces(first.recording, first.config).pieces) > 1:
         return [(prepared, separations(prepared, references=references)) for prepared in each]
     parts = _whole(first, [prepared.config for prepared in each], references, None)
