@@ -8,7 +8,15 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 
-from bss_cli.core.arrays import Array, Matrices, Permutation, Spectrogram, squared_magnitude
+from bss_cli.core.arrays import (
+    Array,
+    Matrices,
+    Permutation,
+    Spectrogram,
+    floored,
+    hermitian,
+    squared_magnitude,
+)
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.limits import MAX_ITERATIONS
 from bss_cli.core.settings import Method, about
@@ -60,9 +68,9 @@ class Separator(ABC):
     def step(self) -> None:
         """One iteration."""
 
-    @abstractmethod
     def loss(self) -> float:
-        """What the algorithm minimises, for each bin and frame."""
+        """What the algorithm minimises, for each bin and frame. Only the HTML report shows it."""
+        return 0.0
 
     @abstractmethod
     def permute(self, order: Permutation) -> None:
@@ -72,9 +80,13 @@ class Separator(ABC):
     def images(self, microphones: Iterable[int]) -> Iterator[Spectrogram]:
         """The sources as each of `microphones` hears them."""
 
-    @abstractmethod
     def steering(self) -> Matrices:
-        """See `Estimate.steering`."""
+        """See `Estimate.steering`. Unless an algorithm knows them, they are measured from its images."""
+        images = np.stack(list(self.images(range(self.problem.channels))), axis=2)
+        values, vectors = np.linalg.eigh((images @ hermitian(images)).astype(complex))
+        return vectors[..., -1] * np.sqrt(
+            np.maximum(values[..., -1:], 0) / floored(values.sum(axis=-1, keepdims=True))
+        )
 
     def estimate(self) -> Estimate:
         problem = self.problem

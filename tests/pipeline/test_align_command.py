@@ -72,8 +72,8 @@ def test_its_config_repeats_the_run(state):
 
 def test_a_state_of_format_1_still_opens():
     """The file is never rewritten: it stands for the states that people have stored."""
-    bss("align", Path(__file__).with_name("state-1.npz"))
-    with np.load(Path(__file__).with_name("state-1.npz")) as saved:
+    bss("align", Path(__file__).parents[1] / "project/released/state-1.npz")
+    with np.load(Path(__file__).parents[1] / "project/released/state-1.npz") as saved:
         heard = saved["mixture"][0] * saved["gain"]
     np.testing.assert_allclose(sources_in(Path("aligned/state-1")).sum(axis=0), heard, atol=1e-5)
 

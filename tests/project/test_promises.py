@@ -1,0 +1,100 @@
+"""What commit 7a32fa6 offered still works, and what it wrote still opens. `released/` is never rewritten."""
+
+import inspect
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+import yaml
+
+import bss_cli
+from bss_cli.aligners import Aligner
+from bss_cli.cli import build_app
+from bss_cli.config.reference import parameters
+from bss_cli.config.schema import Config
+from bss_cli.io.configs import presets
+from bss_cli.separators import Algorithm
+from bss_cli.training.trainer import Recipe
+from tests.clips import RATE, images, mixture, scores, sources_in, write_scene
+from tests.command import rows
+from tests.in_process import bss
+
+RELEASED = Path(__file__).with_name("released")
+NAMES = yaml.safe_load((RELEASED / "names.yaml").read_text())
+
+
+@pytest.fixture(autouse=True)
+def _beside_the_released_runs_input(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_scene(Path(), "a", images())
+
+
+@pytest.mark.parametrize("command", NAMES["flags"])
+def test_every_flag_is_still_there(command):
+    options = typer.main.get_command(build_app()).commands[command].params
+    assert set(NAMES["flags"][command].split()) <= {name for each in options for name in each.opts}
+
+
+def test_every_setting_method_and_preset_is_still_there():
+    assert set(NAMES["settings"].split()) <= {each.key for each in parameters(Config)}
+    for family in (Algorithm, Aligner, Recipe):
+        for name, settings in NAMES["methods"][family.__name__].items():
+            assert set(settings.split()) <= set(family.named(name).__struct_fields__), name
+    for kind, names in NAMES["presets"].items():
+        assert set(names.split()) <= presets(kind).keys()
+
+
+def test_a_program_still_runs():
+    assert set(NAMES["keywords"].split()) <= inspect.signature(bss_cli.separate).parameters.keys()
+    fields = ("sources", "images", "filters", "rate", "confidence", "warnings", "config")
+    assert bss_cli.Result(**dict.fromkeys(fields, 1)).rate == 1
+    assert issubclass(bss_cli.ConfigError, bss_cli.BssError)
+    assert issubclass(bss_cli.InputError, bss_cli.BssError)
+
+
+def test_a_config_repeats_its_run_with_the_columns_in_their_places():
+    bss("separate", "a_mix.wav", "-c", RELEASED / "config.yaml")
+    old, new = rows(RELEASED / "report.csv"), rows("separated/a_mix/report.csv")
+    assert list(new[0])[: len(old[0])] == list(old[0])
+    assert [new[0][name] for name in ("algorithm", "aligner", "status")] == ["ilrma", "auto", "ok"]
+    assert scores(Path("separated/a_mix")).mean() > scores(RELEASED).mean() - 1
+    np.testing.assert_allclose(sources_in(Path("separated/a_mix")).sum(axis=0), mixture()[0], atol=1e-5)
+
+
+def test_a_result_folder_is_known_as_ours_and_its_report_is_summarised():
+    folder = Path("separated/a_mix")
+    folder.mkdir(parents=True)
+    shutil.copy(RELEASED / "report.csv", folder)
+    shutil.copy(RELEASED / "record.json", folder / ".bss.json")
+    bss("separate", write_scene(Path(), "b", images()))
+    summary = rows("separated/summary.csv")
+    for old, new in zip(rows(RELEASED / "report.csv"), summary[:2], strict=True):
+        assert old.items() <= new.items()
+    assert [row["input"] for row in summary[2:]] == ["b_mix.wav"] * 2
+
+
+def test_a_state_is_aligned():
+    bss("align", RELEASED / "state-1.npz")
+    assert {row["status"] for row in rows("aligned/state-1/report.csv")} == {"ok"}
+
+
+@pytest.mark.parametrize("aligner", ["learned", "deep-subband"])
+def test_weights_still_align(aligner):
+    settings = {"name": aligner, "weights": str(RELEASED / f"{aligner}.safetensors")}
+    gains = []
+    for each in (settings, "none"):
+        result = bss_cli.separate(mixture(6), RATE, algorithm="cacgmm", fft_size=2048, aligner=each)
+        gains.append(bss_cli.evaluate(result.sources, images(6)).scores[0]["sdr"])
+    assert gains[0] > gains[1] + 5
+
+
+def test_a_baseline_still_gates():
+    Path("grid.yaml").write_text("datasets: {own: a_mix.wav}\nconfigs: {default: {}}\n")
+    gate = ("benchmark", "grid.yaml", "--no-plots", "--baseline", RELEASED / "baseline.csv")
+    bss(*gate, "--tolerance", 1)
+    Path("grid.yaml").write_text(
+        "datasets: {own: a_mix.wav}\nconfigs: {default: {aligner: none, algorithm: cacgmm}}\n"
+    )
+    bss(*gate, "--tolerance", 1, expect=3)
