@@ -13,14 +13,15 @@ settings.load_profile("quick")
 @pytest.fixture(scope="session")
 def data():
     """The folder of real audio."""
-    if not os.environ.get("BSS_DATA"):
-        pytest.skip("needs real audio: set BSS_DATA")
-    return Path(os.environ["BSS_DATA"]).resolve()
+    folder = Path(os.environ.get("BSS_DATA", "")).resolve()
+    if not all((folder / name).is_dir() for name in ("clips", "speech", "rooms", "music")):
+        pytest.skip("needs real audio: set BSS_DATA to a folder with clips, speech, rooms and music")
+    return folder
 
 
 @pytest.fixture(params=["compiled", "numpy"])
 def both_kernels(request, monkeypatch):
-    """Runs a test with the compiled kernels, and again with their NumPy twins."""
+    """Runs a test with the compiled kernels, and again with their NumPy fallback."""
     from bss_cli.dsp import kernels
 
     if request.param == "numpy":

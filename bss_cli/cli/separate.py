@@ -22,6 +22,7 @@ def command(
         bool,
         typer.Option("--join", help="Take the files, or each folder's, as the channels of one recording."),
     ] = False,
+    recursive: Annotated[bool, typer.Option("--recursive", help="Search subfolders too.")] = False,
     quiet: options.Quiet = False,
     auto: options.Auto = False,
     rttm: options.Rttm = None,
@@ -92,7 +93,9 @@ def command(
         save_filters=save_filters,
         html=html,
     )
-    planned, warnings = plan_jobs(inputs, output, config, changes, references=references or (), join=join)
+    planned, warnings = plan_jobs(
+        inputs, output, config, changes, references=references or (), join=join, recursive=recursive
+    )
     for warning in warnings:
         console.warn(warning)
     selected = options.shard(planned, shard)

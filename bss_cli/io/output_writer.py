@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -26,8 +27,9 @@ def check_output(output: Output, channels: int) -> None:
 class OutputWriter:
     """Float WAVs in a scratch folder, since the gain for any other format is known only at the end."""
 
-    def __init__(self, folder: Path, rate: int, samples: int) -> None:
-        self.folder, self.rate, self.samples = folder, rate, samples
+    def __init__(self, folder: Path, rate: int, samples: int, time_reference: int | None = None) -> None:
+        self.folder, self.samples = folder, samples
+        self.open = partial(audio_writer, rate=rate, samples=samples, time_reference=time_reference)
         self.paths: list[Path] = []
         """A file for each source, and then one for the noise if that is kept apart."""
         self.peak = 0.0
@@ -41,8 +43,8 @@ class OutputWriter:
                 if not self.paths:
                     check_output(part.config.output, len(tracks[0]))
                     self.paths = [self.folder / f"{number}.wav" for number in range(len(tracks))]
-                    shape = (self.rate, len(tracks[0]), self.samples)
-                    writers = [files.enter_context(audio_writer(path, *shape)) for path in self.paths]
+                    channels = len(tracks[0])
+                    writers = [files.enter_context(self.open(path, channels=channels)) for path in self.paths]
                 for write, track in zip(writers, tracks, strict=True):
                     write(track)
                     self.peak = max(self.peak, float(np.abs(track).max()))
@@ -57,7 +59,7 @@ class OutputWriter:
         gain = float(f"{_FULL_SCALE / max(self.peak, _FULL_SCALE):.6g}")  # as the report gives it
         for scratch, path in zip(self.paths, paths, strict=True):
             floats = open_recording(scratch)
-            with audio_writer(path, self.rate, floats.channels, self.samples, output.bits) as write:
+            with self.open(path, channels=floats.channels, bits=output.bits) as write:
                 for start in range(0, self.samples, _BLOCK):
                     write(gain * floats.read(start, start + _BLOCK))
             scratch.unlink()

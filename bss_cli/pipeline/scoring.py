@@ -34,7 +34,15 @@ def score_outputs(
             rows[source] = row
         warnings += scores.warnings
         missed &= set(scores.missed)
-    return Scores(rows, list(dict.fromkeys(warnings)), tuple(sorted(missed)))
+    return Scores(_best_for_each_reference(rows), list(dict.fromkeys(warnings)), tuple(sorted(missed)))
+
+
+def _best_for_each_reference(rows: list[Score]) -> list[Score]:
+    """Each microphone's outputs were paired on their own, so two may have taken one reference."""
+    ranked = sorted((row for row in rows if row.sdr is not None), key=lambda row: row.sdr or 0.0)
+    best = {row.reference: row for row in ranked}
+    surplus = Score(message="unmatched: no reference is left")
+    return [row if row.reference is None or best[row.reference] is row else surplus for row in rows]
 
 
 def _at(references: Signals, microphone: int) -> Signals:

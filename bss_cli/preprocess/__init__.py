@@ -13,6 +13,7 @@ class Preprocessor(Method, frozen=True):
     family = "preprocessor"
     registry: ClassVar[dict[str, str]] = {
         "select-channels": "bss_cli.preprocess.select_channels:SelectChannels",
+        "sync": "bss_cli.preprocess.sync:Sync",
         "excerpt": "bss_cli.preprocess.excerpt:Excerpt",
         "check-channels": "bss_cli.preprocess.channel_checks:CheckChannels",
         "remove-dc": "bss_cli.preprocess.dc:RemoveDc",

@@ -13,6 +13,7 @@ from bss_cli.core.arrays import Signals
 from bss_cli.core.errors import InputError
 from bss_cli.core.rows import SCORES, Row
 from bss_cli.io.audio import open_recording
+from bss_cli.io.audio.timecode import read_time_reference
 from bss_cli.io.drafts import draft_folder, publish
 from bss_cli.io.output_writer import OutputWriter
 from bss_cli.io.references import References
@@ -53,8 +54,10 @@ def save_result(
     """
     started = started or time.perf_counter()
     fingerprint = job.fingerprint()
+    begins = read_time_reference(job.place.inputs[0])
+    begins = None if begins is None else begins + record.first_sample
     with draft_folder(job.place.root) as draft:
-        writer, page = OutputWriter(draft.parent, record.rate, record.samples), None
+        writer, page = OutputWriter(draft.parent, record.rate, record.samples, begins), None
         for index, part in enumerate(writer.written(record.watched(parts))):
             if index == 0:
                 extras_started = time.perf_counter()
@@ -76,7 +79,7 @@ def save_result(
         rows = source_rows(job.place.label, record, scores, references, warnings, shared | (columns or {}))
         _save_tables(job, record, draft, names)
         if page:
-            page.write(draft, rows, names, warnings)
+            page.write(draft, rows, names, warnings, record.notes, record.diarization)
         if add_files:
             add_files(draft)
 

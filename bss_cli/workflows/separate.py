@@ -1,8 +1,10 @@
 """What `bss separate` does with one job."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
+from bss_cli.config.schema import Config
 from bss_cli.core.errors import InputError
 from bss_cli.core.recording import Recording
 from bss_cli.core.rows import Row
@@ -68,11 +70,15 @@ def job_references(job: Job, rate: int, samples: int) -> tuple[References | None
 def _open(job: Job) -> Recording:
     if job.problem:
         raise InputError(job.problem)
-    config = job.config
+    return open_inputs(job.place.inputs, job.config)
+
+
+def open_inputs(paths: Sequence[Path], config: Config) -> Recording:
+    """The files as one recording, checked against the config."""
     may_sync = (config.auto and config.sync is None) or "sync" in [
         stage.name for stage in config.preprocessors
     ]
-    recording = open_recording(*job.place.inputs, any_rate=may_sync)
+    recording = open_recording(*paths, any_rate=may_sync)
     check_channel_count(recording.channels, config)
     if config.channels is None:
         check_output(config.output, recording.channels)

@@ -34,7 +34,9 @@ def _beside_the_released_runs_input(tmp_path, monkeypatch):
 @pytest.mark.parametrize("command", NAMES["flags"])
 def test_every_flag_is_still_there(command):
     options = typer.main.get_command(build_app()).commands[command].params
-    assert set(NAMES["flags"][command].split()) <= {name for each in options for name in each.opts}
+    assert set(NAMES["flags"][command].split()) <= {
+        name for each in options for name in each.opts + each.secondary_opts
+    }
 
 
 def test_every_setting_method_and_preset_is_still_there():
