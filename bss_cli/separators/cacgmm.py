@@ -46,8 +46,11 @@ class CacgmmSeparator(Separator):
         self.nearest = self.distance[:, :1]
         self.evidence = np.ones_like(self.nearest)
 
+    def priors(self) -> Array:
+        return self.masks.mean(axis=self.prior_axis, keepdims=True)
+
     def step(self) -> None:
-        priors = self.masks.mean(axis=self.prior_axis, keepdims=True)
+        priors = self.priors()
         self.shapes = unit_mean_diagonal(self.problem.observations.covariances(self.distance / self.masks))
         self.distance, scale = self._distance()
         # The density is 1 / (det B distance^channels). Relative to the nearest source, it cannot overflow.
@@ -76,8 +79,8 @@ class CacgmmSeparator(Separator):
 
     def _distance(self) -> tuple[Power, Array]:
         """The distances, and the channels-th root of each det B."""
-        bins, sources, channels, _ = self.shapes.shape
         factor = np.linalg.cholesky(self.shapes)
-        power = self.problem.observations.power(np.linalg.inv(factor).reshape(bins, -1, channels))
+        whitening = np.linalg.inv(factor).swapaxes(0, 1)
+        distance = np.stack([self.problem.observations.power(each).sum(axis=1) for each in whitening], axis=1)
         scale = np.exp(2 * np.log(np.linalg.diagonal(factor).real).mean(axis=-1, keepdims=True))
-        return power.reshape(bins, sources, channels, -1).sum(axis=2), scale.astype(np.float32)
+        return distance, scale.astype(np.float32)

@@ -1,0 +1,52 @@
+"""Takes steady noise out of the sources, and keeps it apart."""
+
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+
+from bss_cli.core.arrays import Power, squared_magnitude
+from bss_cli.core.outputs import Outputs
+from bss_cli.core.settings import about
+from bss_cli.postprocess import Postprocessor
+from bss_cli.postprocess.noise_floor import noise_floor, short_frames, smoothed
+
+_QUANTILE = 0.2
+_LEAKAGE = 0.15
+"""The share of the noise that the separation took away which is assumed to remain in a source."""
+_LEAST_SNR = 0.02
+
+
+class Denoise(Postprocessor, frozen=True):
+    """A Wiener filter against each source's noise floor. What no source keeps is the noise."""
+
+    name = "denoise"
+
+    strength: Annotated[
+        float,
+        about("Scales the estimate of the noise. More removes more, and dulls the sources.", ge=0, le=100),
+    ] = 1.5
+
+    def process(self, outputs: Outputs) -> Outputs:
+        mixture = outputs.mixture
+        heard = mixture.signals[list(outputs.microphones)]
+        if not self.strength:
+            return replace(outputs, noise=heard - outputs.images.sum(axis=0))
+        transform = short_frames(mixture.rate)
+        removed = heard - outputs.images.sum(axis=0)
+        images = np.empty_like(outputs.images)
+        for source, microphone in enumerate(outputs.heard_at):
+            row = outputs.microphones.index(microphone)
+            spectra = transform.analyse(outputs.images[source])
+            power = squared_magnitude(spectra[:, [row]])
+            leakage = smoothed(squared_magnitude(transform.analyse(removed[[row]])), 3, 3)
+            spectra *= wiener_gain(power, self.strength * noise_floor(power, _QUANTILE) + _LEAKAGE * leakage)
+            images[source] = transform.synthesise(spectra, mixture.samples)
+        return replace(outputs, images=images, noise=heard - images.sum(axis=0))
+
+
+def wiener_gain(power: Power, noise: Power) -> Power:
+    """In two steps (Plapous, Marro and Scalart 2006): the first is smooth, the second restores onsets."""
+    speech = np.maximum(smoothed(power, 3, 3) - noise, _LEAST_SNR * noise)
+    speech = (speech + (speech / (speech + noise)) ** 2 * power) / 2
+    return speech / (speech + noise)
