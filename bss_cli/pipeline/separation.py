@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
+import numpy as np
+
 from bss_cli.aligners.confidence import DOUBTFUL, bin_confidence, overall_confidence
 from bss_cli.config.schema import Config
 from bss_cli.core.arrays import Array, Permutation, Signals
@@ -51,8 +53,8 @@ class Separation:
 
     @property
     def confidence(self) -> float | None:
-        """From 0 to 1. With one source there is no permutation to doubt."""
-        if self.estimate.power.shape[1] == 1:
+        """From 0 to 1. With one source there is no permutation to doubt, nor with given turns."""
+        if self.estimate.power.shape[1] == 1 or not getattr(self.config.algorithm, "blind", True):
             return None
         return overall_confidence(self.estimate, self.bin_confidence)
 
@@ -73,7 +75,15 @@ class Separation:
     def renumbered(self, order: Array) -> Self:
         """Output `n` becomes what was output `order[n]`."""
         heard_at = tuple(self.heard_at[source] for source in order)
-        return replace(self._with_sources(lambda signals: signals[order]), heard_at=heard_at)
+        renumbered = replace(self._with_sources(lambda signals: signals[order]), heard_at=heard_at)
+        if self.permutation.shape[1] != len(order):  # a stage dropped some of the algorithm's outputs
+            return renumbered
+        return replace(
+            renumbered,
+            permutation=self.permutation[:, order],
+            estimate=self.estimate.permuted(np.broadcast_to(order, self.permutation.shape)),
+            filters=None if self.filters is None else self.filters[order],
+        )
 
     def _with_sources(self, change: Callable[[Signals], Signals]) -> Self:
         images = None if self.images is None else change(self.images)

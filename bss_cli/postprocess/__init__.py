@@ -10,7 +10,11 @@ class Postprocessor(Method, frozen=True):
     """A stage's settings, and what it does. It is given audio, so it can choose frames of its own."""
 
     family = "postprocessor"
-    registry: ClassVar[dict[str, str]] = {}
+    registry: ClassVar[dict[str, str]] = {
+        "close-mics": "bss_cli.postprocess.close_mics:CloseMics",
+        "denoise": "bss_cli.postprocess.denoise:Denoise",
+        "drop-spare": "bss_cli.postprocess.drop_spare:DropSpare",
+    }
     needs_images: ClassVar[bool] = False
     """Whether it needs the sources at every microphone, and not at the reference microphone alone."""
 

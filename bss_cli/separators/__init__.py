@@ -113,10 +113,16 @@ class Algorithm(Method, frozen=True):
         "fastmnmf": "bss_cli.separators.fastmnmf:FastMnmf",
         "fca": "bss_cli.separators.fca:Fca",
         "cacgmm": "bss_cli.separators.cacgmm:Cacgmm",
+        "gss": "bss_cli.separators.gss:Gss",
+        "passthrough": "bss_cli.separators.passthrough:Passthrough",
         "fastmvae2": "bss_cli.separators.fastmvae2:FastMvae2",
     }
     demixes: ClassVar[bool] = False
     """Whether each output is a linear filter of the mixture."""
+    blind: ClassVar[bool] = True
+    """Whether it separates from the mixture alone, and so has a permutation problem."""
+    guided: ClassVar[bool] = False
+    """Whether it needs `Problem.activity`. Its output n is then speaker n."""
     monotone: ClassVar[bool] = True
     """Whether the loss never rises between alignments."""
 

@@ -11,7 +11,7 @@ from bss_cli.separators import Algorithm
 from tests.clips import RATE, images
 
 
-@pytest.mark.parametrize("algorithm", Algorithm.registry)
+@pytest.mark.parametrize("algorithm", [name for name in Algorithm.registry if Algorithm.named(name).blind])
 def test_every_algorithm_with_every_aligner(algorithm):
     truth = images(2).astype(np.float32)
     mixture = truth.sum(axis=0)
