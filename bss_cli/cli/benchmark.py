@@ -26,7 +26,7 @@ EXAMPLE = "bss benchmark sisec -j 0 --baseline old/results.csv"
 _TOLERANCE = 0.5
 _MOST_WARNINGS = 10
 _SHOWN = ("clips", "runs", "failed", "sdri", "sdri_sd", "sdri_min", "siri", "sar")
-_SHOWN_EXTRAS = ("image_sdr", "filter_sir", "pesq", "stoi", "seconds")
+_SHOWN_EXTRAS = ("image_sdr", "filter_sir", "pesq", "stoi", "count_right", "der", "seconds")
 
 # fmt: off
 GridSource = Annotated[str, typer.Argument(metavar="GRID.yaml|PRESET",
@@ -81,7 +81,8 @@ def command(
         _Work(store, jobs, scheduler, quiet).do(waiting, resume=resume)
         summary = write_outputs(runs, store, output, plots=plots)
     except KeyboardInterrupt:
-        console.note("Stopped. The same command does the rest.")
+        write_outputs(runs, store, output, plots=False)
+        console.note(f"The tables in {output} hold the runs that ended. The same command does the rest.")
         raise
     except OSError as error:
         raise InputError(f"{output}: {error.strerror}. Mend that; the same command does the rest.") from None

@@ -1,17 +1,20 @@
 """`bss fetch-sisec`, against a server on this machine. Nothing here may reach SiSEC's."""
 
 import io
+import re
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
+import yaml
 
 from tests.clips import images, write_scene
 from tests.command import rows
 from tests.in_process import bss
 
+MANUAL = Path(__file__).parents[2] / "docs/benchmarks.md"
 CLIP = "dev1_female3_liverec_130ms_1m"
 
 
@@ -65,14 +68,24 @@ def server(audio, monkeypatch):
         local.shutdown()
 
 
-def test_dev1_is_fetched_once_and_the_gate_finds_it(server, audio):
+def test_dev1_is_fetched_once(server, audio):
     for _ in range(2):
         assert "holds 1 clips" in bss("fetch-sisec").stderr
     assert server.requests == 1
     found = {path.name: path.read_bytes() for path in Path("data").rglob("*") if path.is_file()}
     assert found == audio | {"readme.txt": b""}
-    bss("benchmark", "sisec", "--set", "configs={default: fast}", "--no-plots")
-    assert [row["clip"] for row in rows(Path("benchmark/clips.csv"))] == [f"{CLIP}_mix"]
+
+
+def test_the_workflow_in_the_manual_passes_against_a_baseline_of_its_own(server):
+    (workflow,) = re.findall(r"```yaml\n(# \.github.*?)```", MANUAL.read_text(), re.DOTALL)
+    commands = [step.get("run", "").split() for step in yaml.safe_load(workflow)["jobs"]["gate"]["steps"]]
+    fetch, gate = (words[1:] for words in commands if words[:1] == ["bss"])
+    quick = ("--set", "configs={default: fast}", "--no-plots")
+    bss(*fetch)
+    bss("benchmark", "sisec", *quick)
+    baseline = Path("benchmark/clips.csv").rename("sisec-baseline.csv")
+    assert [row["clip"] for row in rows(baseline)] == [f"{CLIP}_mix"]
+    assert "No clip fell" in bss(*gate, *quick, "--fresh").stderr
 
 
 def test_a_copy_on_disk_is_laid_out_flat_whatever_its_folders(server, audio):

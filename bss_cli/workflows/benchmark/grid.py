@@ -27,14 +27,17 @@ class Dataset(Settings, frozen=True):
     """Mixtures with their references: on disk, or simulated."""
 
     inputs: Annotated[tuple[str, ...], about("Files, folders, globs or manifests, as for separate.")] = ()
+    join: Annotated[bool, about("The files of each folder or row are one recording, as with --join.")] = False
     scene: Annotated[str | dict[str, Any] | None, about("A preset, a file or the scene itself.")] = None
     set: Annotated[dict[str, Any], about("Changes to the scene, by dotted key.")] = msgspec.field(
         default_factory=dict
     )
 
     def __post_init__(self) -> None:
-        if bool(self.inputs) == bool(self.scene) or (self.inputs and self.set):
-            raise ConfigError("datasets: give each either 'inputs', or a 'scene' and perhaps 'set'.")
+        if bool(self.inputs) == bool(self.scene) or (self.set if self.inputs else self.join):
+            raise ConfigError(
+                "datasets: give each 'inputs' and perhaps 'join', or 'scene' and perhaps 'set'."
+            )
 
 
 class Grid(Settings, frozen=True):

@@ -17,6 +17,7 @@ from bss_cli.workflows.jobs import plan_jobs
 from bss_cli.workflows.rooms.sampling import SceneRecipe, anchored, draw_scenes, read_recipe
 
 MAX_RUNS = 1_000_000
+_TRUE_RTTM = "truth"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,24 @@ class Clip:
     mixture: Path
     references: tuple[Path, ...]
     scene: Scene | None = field(default=None, compare=False)
+    joined: tuple[Path, ...] = ()
+    """The files that hold the rest of the mixture's channels."""
+
+    @property
+    def stem(self) -> str:
+        """What an RTTM file calls it."""
+        return self.name if self.joined else self.mixture.stem
+
+    @property
+    def rttm(self) -> Path:
+        """The true diarization, if this file exists."""
+        return self.mixture.with_suffix(".rttm")
+
+    @property
+    def files(self) -> list[Path]:
+        """All that its scores can depend on. Some may not exist."""
+        early = [path.with_name("_early_".join(path.name.rsplit("_sim_", 1))) for path in self.references]
+        return [self.mixture, *self.joined, *self.references, *early, self.rttm]
 
 
 @dataclass(frozen=True)
@@ -36,6 +55,13 @@ class Run:
     variant: Variant
     config: Config
     measures: tuple[Measure, ...]
+
+    @property
+    def given_rttms(self) -> list[Path]:
+        """The files that its config's `rttm` may mean, other than the clip's own."""
+        if not self.config.rttm or (path := Path(self.config.rttm)) == self.clip.rttm:
+            return []
+        return sorted([*path.glob("*.[rR][tT][tT][mM]"), *path.glob("*/activity.rttm")]) or [path]
 
     @property
     def title(self) -> str:
@@ -62,9 +88,7 @@ def plan_runs(grid: Grid, folder: Path, output: Path) -> tuple[list[Run], list[s
                     warnings.append(
                         f"{variant.name}: a benchmark writes no audio, so 'output' has no effect."
                     )
-                config = replace(
-                    config, sources=config.sources or len(clip.references) or None, output=Output()
-                )
+                config = _for_clip(config, clip, folder)
                 runs += [
                     Run(clip, variant, replace(config, seed=seed), grid.measures)
                     for seed in seeds or [config.seed]
@@ -80,8 +104,20 @@ def shared(runs: Iterable[Run]) -> list[list[Run]]:
     """Groups that differ only in their aligners, and so can share a separation."""
     groups: dict[tuple[Clip, str], list[Run]] = {}
     for run in runs:
-        groups.setdefault((run.clip, repr(replace(run.config, aligner=()))), []).append(run)
+        # What `auto` chooses may depend on the aligner.
+        common = run.config if run.config.auto else replace(run.config, aligner=())
+        groups.setdefault((run.clip, repr(common)), []).append(run)
     return list(groups.values())
+
+
+def _for_clip(config: Config, clip: Clip, folder: Path) -> Config:
+    """A config that would not work out the count for itself is told it."""
+    if config.rttm:
+        rttm = str(clip.rttm) if config.rttm == _TRUE_RTTM else anchored(config.rttm, folder)
+        config = replace(config, rttm=rttm)
+    elif not (config.sources or config.auto):
+        config = replace(config, sources=len(clip.references) or None)
+    return replace(config, output=Output())
 
 
 def _recorded(
@@ -90,12 +126,16 @@ def _recorded(
     inputs = [anchored(pattern, folder) for pattern in dataset.inputs]
     for variant in chosen:
         # With no output folder to consult, the names depend on the inputs alone, as a baseline needs.
-        jobs, remarks = plan_jobs(inputs, Path(os.devnull), variant.source, variant.changes)
+        jobs, remarks = plan_jobs(
+            inputs, Path(os.devnull), variant.source, variant.changes, join=dataset.join
+        )
         warnings += remarks
         for job in jobs:
             if job.problem:
                 raise ConfigError(job.problem)
-            yield Clip(name, job.place.folder.name, job.place.inputs[0], job.references), variant, job.config
+            first, *rest = job.place.inputs
+            clip = Clip(name, job.place.folder.name, first, job.references, joined=tuple(rest))
+            yield clip, variant, job.config
 
 
 def _simulated(

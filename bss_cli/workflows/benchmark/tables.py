@@ -10,7 +10,10 @@ from bss_cli.workflows.benchmark.runs import Run
 VARY = "vary."
 """Begins the column of a varied setting, which keeps `vary.aligner` apart from the report's `aligner`."""
 
-QUALITY = (*SCORES, "image_sdr", "image_isr", "image_sir", "image_sar", "filter_sir", "pesq", "stoi")
+QUALITY = (
+    *(*SCORES, "image_sdr", "image_isr", "image_sir", "image_sar", "filter_sir", "pesq", "stoi"),
+    *("count_right", "der"),
+)
 _MEASURES = (*QUALITY, "confidence", "seconds", "alignment_seconds")
 
 

@@ -8,6 +8,8 @@ import pytest
 import bss_cli
 from bss_cli.io.configs import presets
 from bss_cli.io.tables import COLUMNS, write_csv
+from bss_cli.workflows.benchmark.measuring import measure
+from tests import in_process
 from tests.command import bss, rows
 
 GRID = """
@@ -108,6 +110,17 @@ def test_a_clip_that_fails_or_vanishes_fails_the_gate(fresh, finished):
     assert "rooms/a_mix, quick aligner=none: it failed" in benchmark(fresh, *gate, expect=3).stderr
     (fresh / "clips/a_mix.wav").unlink()
     assert "rooms/a_mix, quick aligner=none: the clip is gone" in benchmark(fresh, *gate, expect=3).stderr
+
+
+def test_an_interrupted_benchmark_tabulates_the_runs_that_ended(fresh, monkeypatch):
+    def measure_first_clip(runs):
+        if runs[0].clip.name != "a_mix":
+            raise KeyboardInterrupt
+        return measure(runs)
+
+    monkeypatch.setattr("bss_cli.workflows.benchmark.measuring.measure", measure_first_clip)
+    in_process.bss("benchmark", "grid.yaml", "--set", "seeds=1", expect=130, cwd=fresh)
+    assert [row["clip"] for row in rows(fresh / "benchmark/clips.csv")] == ["a_mix"] * 3
 
 
 def test_a_grid_simulates_its_own_rooms_and_adds_measures(tmp_path):
