@@ -33,7 +33,7 @@ def config_data(config: Config) -> dict[str, Any]:
 def chosen_algorithm(algorithm: Algorithm | dict[str, Any], case: Case) -> Algorithm:
     """The algorithm that was named, or else the default for this case with the given adjustments."""
     if isinstance(algorithm, Algorithm):
-        return algorithm
+        return algorithm.for_underdetermined() if case == "underdetermined" else algorithm
     return parse(Algorithm, _adjusted(ALGORITHMS[case], algorithm), "algorithm")
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 import numpy as np
 
@@ -138,6 +138,10 @@ class Algorithm(Method, frozen=True):
     def couples_bins(self) -> bool:
         """Whether the order in one bin sways the others. If not, aligning midway gains nothing."""
         return True
+
+    def for_underdetermined(self) -> Self:
+        """The settings with which it separates more sources than there are channels."""
+        return self
 
     def stages(self) -> list["Algorithm"]:
         """The algorithms that run, first to last."""
