@@ -44,7 +44,9 @@ def write_segments(
         if start == stop:
             continue
         name = f"{SEGMENTS}/{len(rows) + 1:0{digits}}_{names[turn.speaker]}{sources[turn.speaker].suffix}"
-        with audio_writer(folder / name, source.rate, source.channels, stop - start, bits) as write:
+        begins = None if source.time_reference is None else source.time_reference + start
+        shape = (source.rate, source.channels, stop - start, bits)
+        with audio_writer(folder / name, *shape, time_reference=begins) as write:
             for first in range(start, stop, _BLOCK):
                 write(source.read(first, min(first + _BLOCK, stop)))
         times = (offset + start / source.rate, offset + stop / source.rate, (stop - start) / source.rate)
