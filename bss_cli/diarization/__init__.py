@@ -1,1 +1,74 @@
 """Counts the talkers and finds who speaks when, from where their sound comes."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from bss_cli.core.arrays import Array
+from bss_cli.core.diarization import Diarization, Turn
+from bss_cli.core.recording import Recording
+from bss_cli.diarization.clustering import assigned, ever_fewer, frame_sums
+from bss_cli.diarization.counting import STRICTNESSES, Classes, Sources, sources_of, supported
+from bss_cli.diarization.points import LEAST_FRAMES, Stretch
+from bss_cli.diarization.seeding import seeded_shares
+from bss_cli.diarization.spectra import Spectra
+from bss_cli.diarization.turns import spoken_spans
+
+__all__ = ["diarize"]
+
+_FIRST_GROUPS = 14
+
+
+def diarize(recording: Recording, count: int | None = None) -> Diarization:
+    """Who speaks when, with the speakers `source_1`, ... in order of first speech. Nothing is random.
+
+    Without `count` the talkers are counted, and silence or noise alone has none. With it there are that many
+    speakers, of whom the last have no turns if the recording has too few onsets to tell so many apart.
+    """
+    spectra = Spectra(recording)
+    spans: list[list[tuple[float, float]]] = []
+    sources = Sources([], [], 1.0)
+    if spectra.frames >= LEAST_FRAMES and len(spectra.whitening[0]):
+        # A recording of one stretch is analysed once. A longer one is read again for its turns.
+        stretch = lru_cache(1)(lambda frames: Stretch.of(spectra.whitened(*frames)))
+        sources = _find_sources(spectra, stretch, count)
+        if sources.talkers:
+            presence = np.concatenate(
+                [_presence(stretch(each), sources) for each in spectra.stretches()], axis=1
+            )
+            spans = sorted(filter(None, spoken_spans(presence, recording.rate / spectra.hop)))
+
+    offset, seconds = spectra.hop / 2 / recording.rate, recording.samples / recording.rate
+    turns = (
+        Turn(round(max(start + offset, 0.0), 3), min(round(stop + offset, 3), seconds), speaker)
+        for speaker, own in enumerate(spans)
+        for start, stop in own
+    )
+    speakers = tuple(f"source_{number + 1}" for number in range(len(spans) if count is None else count))
+    return Diarization(
+        speakers, tuple(sorted(turns)), round(sources.confidence, 2) if count is None else None
+    )
+
+
+def _find_sources(
+    spectra: Spectra, stretch: Callable[[tuple[int, int]], Stretch], count: int | None
+) -> Sources:
+    classes: dict[float, list[Classes]] = {each: [] for each in STRICTNESSES[: 1 if count is None else None]}
+    for frames in spectra.stretches():
+        onsets = stretch(frames).onsets()
+        clusterings = list(ever_fewer(onsets, seeded_shares(onsets, _FIRST_GROUPS)))[::-1]
+        for strictness, found in classes.items():
+            found.append(supported(clusterings, strictness))
+    for strictness, found in classes.items():
+        sources = sources_of(found, strictness)
+        if count is None or len(sources.talkers) >= count:
+            break
+    return Sources(sources.talkers[:count], sources.noises, sources.confidence)
+
+
+def _presence(stretch: Stretch, sources: Sources) -> Array:
+    """(talkers, frames): how many bins each talker holds."""
+    points = stretch.sounding()
+    shares = assigned(points, sources.talkers + sources.noises)
+    return frame_sums(points, shares[:, : len(sources.talkers)]).astype(np.float32)
