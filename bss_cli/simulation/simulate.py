@@ -115,8 +115,7 @@ def simulate(scene: Scene, dry: Sequence[Array], acoustics: Acoustics | None = N
 
 def peak_bytes(scene: Scene, microphones: int, samples: int) -> int:
     """The memory that `simulate` takes: what it returns, and a convolution in double precision."""
-    sources = len(scene.sources)
-    return samples * (microphones * (4 * sources * (1 + scene.early) + 40) + 4 * sources + 16)
+    return samples * (microphones * (4 * len(scene.sources) * (1 + scene.early) + 40) + 28)
 
 
 def _noise(scene: Scene, kind: str, acoustics: Acoustics, shape: tuple[int, ...]) -> Signals:

@@ -10,6 +10,7 @@ from bss_cli.io.configs import presets
 from bss_cli.simulation.geometry import lay_out
 from bss_cli.simulation.impulse_responses import recorded_rt60
 from bss_cli.simulation.simulate import room_acoustics, simulate
+from bss_cli.workflows.rooms.rendering import simulate_scene
 from bss_cli.workflows.rooms.sampling import SceneRecipe, draw_scenes, read_recipe
 
 
@@ -94,6 +95,13 @@ def test_draws_keep_to_their_ranges_and_a_larger_count_only_adds_scenes(seed):
         assert all(abs(one.angle - other.angle) >= 25 for one, other in combinations(scene.sources, 2))
         points = lay_out(scene, scene.room).sources
         assert ((points > 0) & (points < scene.room.size)).all()
+
+
+def test_a_scene_of_the_first_release_keeps_its_draws_levels_and_noise():
+    changes = {"seconds": 1, "room": {"absorption": 0.7}, "count": 2, "sources.0.angle": "0..90"}
+    released = [[0.215349, 0.2469525, 0.1613444, 0.0741397], [-0.0977684, -0.1385602, -0.0806729, 0.0129176]]
+    mixture = simulate_scene("three-talkers", changes, index=1).mixture
+    np.testing.assert_allclose(mixture.T[[4000, 12_000]], released, atol=1e-5)
 
 
 @pytest.mark.parametrize("name", presets("scenes"))

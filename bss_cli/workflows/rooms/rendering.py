@@ -51,11 +51,9 @@ def render(scene: Scene, dry: Sequence[Array] | None = None) -> Simulation:
     responses = _measured_responses(scene, warnings)
     microphones = lay_out(scene, scene.room).microphones if scene.room else chosen(responses[0], scene.array)
     dry = None if dry is None else _checked(dry, scene)
-    samples = scene.samples(_dry_lengths(scene) if dry is None else map(len, dry))
-    check_memory(
-        peak_bytes(scene, len(microphones), samples),
-        advice="Give fewer seconds, a lower rate or fewer microphones.",
-    )
+    lengths = _dry_lengths(scene) if dry is None else list(map(len, dry))
+    needed = peak_bytes(scene, len(microphones), scene.samples(lengths)) + 4 * sum(lengths)
+    check_memory(needed, advice="Give fewer seconds, shorter sources, a lower rate or fewer microphones.")
     if dry is None:
         dry = [_dry_signal(source.audio, source.start, scene.rate, warnings) for source in scene.sources]
     simulation = simulate(scene, dry, room_acoustics(scene, responses))
