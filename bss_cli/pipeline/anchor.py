@@ -5,11 +5,13 @@ what each output holds of the anchor tells which talker it is, whatever the algo
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from bss_cli.core.arrays import Array, Signals, floored, squared_magnitude
+from bss_cli.core.diarization import Diarization, Turn
 from bss_cli.core.recording import Recording, check_finite
 from bss_cli.pipeline.pieces import Span
 
@@ -20,6 +22,7 @@ _FRAME_SECONDS = 0.032
 _BINS = slice(4, 128)  # 125 to 4000 Hz
 _MOST_CHANNELS = 8
 _EXCERPTS_AT_ONCE = 8
+_SOLOS_OF_A_SPEAKER = 4
 _QUIET = 0.01  # of the power of the loud excerpts
 _FADE_SECONDS = 0.05
 _GAP_SECONDS = 0.25
@@ -54,6 +57,23 @@ def most_varied(spans: list[Span], directions: Array, count: int) -> list[Span]:
     return [spans[index] for index in sorted(chosen)]
 
 
+def nearest_solos(
+    solos: list[list[Span]], speaking: Array, piece: Span, length: int, most: int
+) -> list[Span]:
+    """For guided separation: `solos` from outside the piece, of the speakers who have too few within it.
+
+    One who is not `speaking` in it needs a single one, to keep the others' speech out of that output.
+    """
+    anchor: list[Span] = []
+    for spans, speaks in zip(solos, speaking, strict=True):
+        wanted = length * min(_SOLOS_OF_A_SPEAKER, max(1, most // len(solos))) if speaks else 1
+        for start, stop in sorted(spans, key=lambda span: abs(sum(span) - sum(piece))):
+            if wanted > 0 and (stop <= piece[0] or piece[1] <= start):
+                anchor.append((start, stop))
+            wanted -= stop - start
+    return anchor
+
+
 def latest_with_everyone(anchor: Signals, piece: Signals, length: int) -> int | None:
     """Where in the separated `piece` a newer anchor starts, or None if a talker is missing from all of it."""
 
@@ -68,6 +88,8 @@ def latest_with_everyone(anchor: Signals, piece: Signals, length: int) -> int | 
 
 def spliced(read: Reader, anchor: list[Span], piece: Span, rate: int) -> Signals:
     """The anchor's excerpts, faded against clicks, then a gap for their reverberation, then the piece."""
+    if not anchor:
+        return read(*piece)
     ramp = rising(int(_FADE_SECONDS * rate))
     parts = []
     for span in anchor:
@@ -79,6 +101,21 @@ def spliced(read: Reader, anchor: list[Span], piece: Span, rate: int) -> Signals
         parts.append(excerpt + offset)
     gap = np.repeat(offset, int(_GAP_SECONDS * rate), axis=-1)
     return np.concatenate([*parts, gap, read(*piece)], axis=-1)
+
+
+def spliced_turns(diarization: Diarization, anchor: list[Span], piece: Span, rate: int) -> Diarization:
+    """Who speaks when in what `spliced` gives."""
+    turns, position = [], 0.0
+    for index, span in enumerate([*anchor, piece]):
+        position += _GAP_SECONDS if anchor and index == len(anchor) else 0
+        first, last = (sample / rate for sample in span)
+        turns += [
+            Turn(max(start, first) - first + position, min(stop, last) - first + position, speaker)
+            for start, stop, speaker in diarization.turns
+            if start < last and first < stop
+        ]
+        position += last - first
+    return replace(diarization, turns=tuple(turns))
 
 
 def rising(samples: int) -> Array:

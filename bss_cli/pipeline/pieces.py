@@ -56,7 +56,7 @@ def _cut(recording: Recording, config: Config, seconds: float) -> Cutting:
     count = round(samples / (seconds * rate))
     if count < 2:
         return Cutting(config, [(0, samples)])
-    # These hold for one separation: the next piece would have other filters, and its sources another order.
+    # These hold for one separation: the next piece would have other filters, and its sources other numbers.
     needs_whole = {
         "--save-state": config.output.state,
         "--save-filters": config.output.filters,
@@ -64,9 +64,10 @@ def _cut(recording: Recording, config: Config, seconds: float) -> Cutting:
     }
     if option := next(filter(needs_whole.get, needs_whole), None):
         if config.pieces.seconds or config.pieces.follow:
+            cuts = {"--piece-seconds": config.pieces.seconds, "--follow": config.pieces.follow}
             raise InputError(
                 f"With {option} the recording cannot be cut into pieces. "
-                "Leave it out, or leave out --piece-seconds and --follow."
+                f"Leave it out, or leave out {' and '.join(filter(cuts.get, cuts))}."
             )
         return Cutting(config, [(0, samples)])
     config = replace(config, pieces=replace(config.pieces, seconds=seconds))
@@ -75,6 +76,8 @@ def _cut(recording: Recording, config: Config, seconds: float) -> Cutting:
     margin = int(_CROSSFADE_SECONDS * rate / 2)
     edges = [samples * index // count for index in range(count + 1)]
     pieces = [(max(start - margin, 0), min(stop + margin, samples)) for start, stop in pairwise(edges)]
+    if getattr(config.algorithm, "guided", False):
+        return Cutting(config, pieces, min(3 * (config.count or 4), 16), int(min(2, seconds / 4) * rate))
     if config.pieces.follow:
         return Cutting(config, pieces, 1, int(min(3, seconds / 2) * rate))
     excerpts = min(max(8, 2 * max(config.count or 0, recording.channels)), 16)

@@ -12,6 +12,8 @@ from bss_cli.config.schema import Config
 from bss_cli.core.errors import InputError
 from bss_cli.core.limits import MAX_CHANNELS, MAX_FFT_SIZE, MAX_SOURCES, MIN_FFT_SIZE
 from bss_cli.dsp.stft import Stft
+from bss_cli.postprocess import Postprocessor
+from bss_cli.postprocess.drop_spare import DropSpare
 from bss_cli.separators import Algorithm
 
 SHORTEST_FRAME_SECONDS = 0.016
@@ -19,6 +21,8 @@ LEAST_FRAME_LENGTHS = 4
 """A recording is at least this many frames long, and one more for each channel past the second."""
 WANTED_FRAME_LENGTHS = 10
 """A default frame is shortened until the recording is this many times as long, or thrice its channels."""
+_UNCOUNTED = 4
+"""The sources to plan for until they have been counted."""
 
 
 @dataclass(frozen=True)
@@ -26,19 +30,21 @@ class Plan:
     config: Config
     algorithm: Algorithm
     sources: int
+    """How many the algorithm separates, with any spare outputs."""
     warnings: list[str]
 
 
 def check_channel_count(channels: int, config: Config) -> None:
     """What can be refused from a file's header alone."""
-    if channels < 2:
+    if channels < 2 and not _only_cleans(config):
         raise InputError(
             "The recording is mono, so there is no spatial information. Separation needs two or more "
-            "microphones at different places. If each has a file of its own, give them all with --join."
+            "microphones at different places. If each has a file of its own, give them all with --join. "
+            "One talker in mono can be cleaned with --denoise or --dereverb."
         )
-    if channels > MAX_CHANNELS:
+    if channels > MAX_CHANNELS and "select-channels" not in [stage.name for stage in config.preprocessors]:
         raise InputError(
-            f"There are {channels} channels, and the limit is {MAX_CHANNELS}. Keep fewer of them."
+            f"There are {channels} channels, and the limit is {MAX_CHANNELS}. Choose some with --channels."
         )
     if config.reference_microphone > channels:
         raise InputError(
@@ -49,25 +55,47 @@ def check_channel_count(channels: int, config: Config) -> None:
 
 def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
     """`config` with nothing left open, for a recording with so many usable `channels`."""
-    sources = config.count or channels
+    uncounted = config.auto or config.rttm or config.sources == "auto"
+    sources = config.count or (min(channels, _UNCOUNTED) if uncounted else channels)
     if channels > MAX_CHANNELS:
-        raise InputError(f"It has {channels} channels, and bss takes at most {MAX_CHANNELS}. Keep fewer.")
+        raise InputError(
+            f"It has {channels} channels, and the limit is {MAX_CHANNELS}. Keep fewer with --channels."
+        )
     if sources > MAX_SOURCES:
         raise InputError(f"bss separates at most {MAX_SOURCES} sources, not {sources}. Set fewer with -n.")
     synthesis = "filters" if config.output.filters and config.synthesis == "stft" else config.synthesis
-    algorithm = chosen_algorithm(config.algorithm, case(sources, channels, filters=synthesis != "stft"))
+    postprocess = tuple(
+        _with_spare(stage, min(channels, MAX_SOURCES) - sources) for stage in config.postprocess
+    )
+    outputs = sources + _spare(postprocess)
+    if channels == 1 and not isinstance(config.algorithm, Algorithm):
+        algorithm = Algorithm.named("passthrough")()
+    else:
+        # Spare outputs are of use only if the algorithm leaves the noise in them.
+        demixing = synthesis != "stft" or outputs > sources
+        algorithm = chosen_algorithm(config.algorithm, case(outputs, channels, filters=demixing))
     _check_abilities(algorithm, sources, channels, filters=synthesis != "stft")
+    _check_stages(config, algorithm, sources, spare=outputs > sources)
     if config.scale == "minimal-distortion" and sources > channels:
         raise InputError(
             "'scale: minimal-distortion' needs a microphone for each source. Use 'scale: reference'."
         )
     warnings: list[str] = []
-    stft = resolve_stft(config.stft, frame_seconds(sources, channels), channels, samples, rate, warnings)
+    seconds = frame_seconds(outputs, channels) if algorithm.blind else _guided_frame_seconds(samples / rate)
+    stft = resolve_stft(config.stft, seconds, channels, samples, rate, warnings)
+    if not algorithm.blind and not config.stft.hop:
+        stft = replace(stft, hop=-(-stft.transform().fft_size // 3))
     chain = tuple(_scheduled(aligner, algorithm, warnings) for aligner in config.aligner)
     resolved = replace(
-        config, sources=sources, stft=stft, algorithm=algorithm, aligner=chain, synthesis=synthesis
+        config,
+        sources=sources,
+        stft=stft,
+        algorithm=algorithm,
+        aligner=chain,
+        synthesis=synthesis,
+        postprocess=postprocess,
     )
-    return Plan(resolved, algorithm, sources, warnings)
+    return Plan(resolved, algorithm, outputs, warnings)
 
 
 def resolve_stft(
@@ -95,12 +123,32 @@ def resolve_stft(
 
 def memory_needed(config: Config, channels: int, samples: int) -> int:
     """An upper estimate of the peak, in bytes, for a resolved `config`."""
-    transform, sources = config.stft.transform(), config.count or channels
+    transform, sources = config.stft.transform(), (config.count or channels) + _spare(config.postprocess)
+    everywhere = config.output.images or any(stage.needs_images for stage in config.postprocessors)
     bins = transform.fft_size // 2 + 1
     points = bins * transform.frames(samples) * (32 * channels + 56 * sources)
     matrices = bins * max(sources, channels) * channels**2 * 16 * (2 if _demixes(config) else 10)
-    audio = 4 * samples * (2 * channels + sources * (2 * channels if config.output.images else 2))
+    audio = 4 * samples * (2 * channels + sources * (2 * channels if everywhere else 2))
     return points + matrices + audio
+
+
+def _only_cleans(config: Config) -> bool:
+    """Whether there is work to do on one channel."""
+    stages = [stage.name for stage in config.preprocessors]
+    return config.count in (None, 1) and bool(config.postprocessors or "wpe" in stages)
+
+
+def _guided_frame_seconds(seconds: float) -> float:
+    """Long frames hold more of the reverberation, but each talker must fill many of them."""
+    return min(max(seconds / 60, 0.128), 0.512)
+
+
+def _spare(stages: tuple[Postprocessor, ...]) -> int:
+    return sum(stage.spare for stage in stages if isinstance(stage, DropSpare))
+
+
+def _with_spare(stage: Postprocessor, most: int) -> Postprocessor:
+    return replace(stage, spare=min(stage.spare, max(most, 0))) if isinstance(stage, DropSpare) else stage
 
 
 def _demixes(config: Config) -> bool:
@@ -118,13 +166,21 @@ def _fft_size(length: float) -> int:
 
 def _check_abilities(algorithm: Algorithm, sources: int, channels: int, *, filters: bool) -> None:
     def those(demixes: bool) -> str:
-        return ", ".join(name for name in Algorithm.registry if Algorithm.named(name).demixes == demixes)
+        kinds = map(Algorithm.named, Algorithm.registry)
+        return ", ".join(kind.name for kind in kinds if kind.blind and kind.demixes == demixes)
 
+    if filters and sources > channels and not algorithm.demixes:
+        raise InputError(
+            f"Demixing filters need a channel for each source, and there are {channels} for {sources}. "
+            "Ask for no filters, or for fewer sources."
+        )
     for stage in algorithm.stages():
+        if channels == 1 and stage.name != "passthrough":
+            raise InputError(f"{stage.name} needs two or more channels. In mono, only passthrough works.")
         if sources > channels and not stage.underdetermined:
             raise InputError(
                 f"{stage.name} cannot separate {sources} sources from {channels} channels. "
-                f"Leave out -a, or use one that can: {those(demixes=False)}."
+                f"These can, with -a: {those(demixes=False)}."
             )
     if filters and not algorithm.demixes:
         raise InputError(
@@ -132,8 +188,29 @@ def _check_abilities(algorithm: Algorithm, sources: int, channels: int, *, filte
         )
 
 
+def _check_stages(config: Config, algorithm: Algorithm, sources: int, *, spare: bool) -> None:
+    stages = [stage.name for stage in config.postprocessors]
+    if config.output.filters and stages:
+        raise InputError(
+            f"The filters of --save-filters would not make the outputs, since {stages[0]} changes them. "
+            "Use only one of the two."
+        )
+    if spare and (config.output.state or not algorithm.blind):
+        what = "--save-state" if config.output.state else algorithm.name
+        raise InputError(f"drop-spare does not work with {what}. Use only one of the two.")
+    if (
+        algorithm.name == "passthrough"
+        and sources > 1
+        and config.scale == "reference"
+        and "close-mics" not in stages
+    ):
+        raise InputError("passthrough leaves each source in its own channel. Add --close-mics, or -n 1.")
+
+
 def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str]) -> Aligner:
     iterations, schedule = algorithm.iterations, aligner.schedule
+    if not algorithm.blind and (aligner,) == Config().aligner:
+        aligner = Aligner.named("none")()
     if aligner.name == "none":
         return replace(aligner, schedule=Schedule(after_start=False))
     if schedule is None:

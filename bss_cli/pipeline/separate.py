@@ -9,39 +9,68 @@ from bss_cli.aligners import Aligner
 from bss_cli.config.schema import Config
 from bss_cli.core.diarization import Diarization
 from bss_cli.core.recording import Recording
+from bss_cli.pipeline import speakers
 from bss_cli.pipeline.anchor import Reader
+from bss_cli.pipeline.auto import needs_demixing, with_input_chosen, with_method_chosen
+from bss_cli.pipeline.conditions import Conditions
+from bss_cli.pipeline.nobody import only_noise
+from bss_cli.pipeline.numbering import numbered
 from bss_cli.pipeline.pieces import plan_pieces
 from bss_cli.pipeline.plan import check_channel_count
-from bss_cli.pipeline.prepared import Prepared
+from bss_cli.pipeline.prepared import Prepared, reference_row
 from bss_cli.pipeline.run import run_shared
 from bss_cli.pipeline.separation import Separation
-from bss_cli.pipeline.stitching import Progress, anchored_pieces, crossfaded
+from bss_cli.pipeline.stitching import Progress, anchored_pieces, crossfaded, guided_pieces
+from bss_cli.pipeline.turns import within
+from bss_cli.separators import Algorithm
 
 
 def prepare(recording: Recording, config: Config, diarization: Diarization | None = None) -> Prepared:
-    """Does the work that needs the whole recording. `diarization` is given if the user knows it."""
-    check_channel_count(recording.channels, config)
+    """Does the work that needs the whole recording, and makes the choices that depend on what it holds.
+
+    `diarization` is given if the user knows it, on the clock of the input.
+    """
+    given = diarization is not None
+    if diarization:
+        speakers.check_given(diarization, config)
+        config = structs.replace(config, sources=len(diarization.speakers) or config.sources)
+    _refuse_early(recording, config, given=given)
+    config, notes = with_input_chosen(recording, config) if config.auto else (config, [])
     for stage in config.preprocessors:
         recording = stage.open(recording)
-    return Prepared(recording, config, diarization)
+
+    counted = not given and config.count is None and (config.auto or config.sources == "auto")
+    if diarization:
+        diarization = within(diarization, recording)
+        recording = replace(recording, warnings=[*recording.warnings, *speakers.silent_speakers(diarization)])
+    elif speakers.reason_to_diarize(config):
+        count = None if counted else config.count or recording.channels
+        diarization = speakers.found(recording, count)
+        notes += [speakers.count_note(diarization)] if counted else []
+        config = structs.replace(config, diarize=True, sources=len(diarization.speakers) or config.sources)
+    if diarization and not diarization.speakers:
+        return Prepared(recording, config, diarization, tuple(notes))
+
+    conditions = Conditions(recording, reference_row(recording, config), diarization)
+    config, choices = with_method_chosen(config, conditions, lone=_lone(recording, config, counted=counted))
+    if "close-mics" in [stage.name for stage in config.postprocessors]:
+        diarization = speakers.in_microphone_order(conditions, keep_names=given)
+    return Prepared(recording, config, diarization, (*notes, *choices))
 
 
 def separations(
     prepared: Prepared, *, references: Reader | None = None, progress: Progress | None = None
 ) -> Iterator[Separation]:
     """Parts whose audio, put end to end, is that of the whole recording. `references` serve the oracle."""
+    if _nobody_speaks(prepared):
+        yield from only_noise(prepared)
+        return
     cutting = plan_pieces(prepared.recording, prepared.config)
     if len(cutting.pieces) == 1:
         yield from _whole(prepared, [cutting.config], references, progress)
     else:
-        yield from crossfaded(anchored_pieces(prepared, cutting, references, progress), cutting.pieces)
-
-
-def shared_separations(
-    recording: Recording, configs: Sequence[Config], *, references: Reader | None = None
-) -> list[tuple[Prepared, Iterable[Separation]]]:
-    aligners = [config.aligner for config in configs]
-    return separations_by_aligner(prepare(recording, configs[0]), aligners, references=references)
+        pieces = anchored_pieces if getattr(cutting.config.algorithm, "blind", True) else guided_pieces
+        yield from crossfaded(pieces(prepared, cutting, references, progress), cutting.pieces)
 
 
 def separations_by_aligner(
@@ -49,20 +78,47 @@ def separations_by_aligner(
 ) -> list[tuple[Prepared, Iterable[Separation]]]:
     """`separations` with each of `aligners` in place of the config's, sharing the work that they can."""
     each = [replace(first, config=structs.replace(first.config, aligner=aligner)) for aligner in aligners]
-    if len(plan_pieces(first.recording, first.config).pieces) > 1:
+    if _nobody_speaks(first) or len(plan_pieces(first.recording, first.config).pieces) > 1:
         return [(prepared, separations(prepared, references=references)) for prepared in each]
     parts = _whole(first, [prepared.config for prepared in each], references, None)
     return [(prepared, [part]) for prepared, part in zip(each, parts, strict=True)]
+
+
+def _refuse_early(recording: Recording, config: Config, *, given: bool) -> None:
+    """All that the header shows to be wrong, before any stage reads the audio."""
+    check_channel_count(recording.channels, config)
+    for stage in config.preprocessors:
+        if stage.opens_from_header:
+            recording = stage.open(recording)
+    if recording.channels < 2:
+        check_channel_count(1, structs.replace(config, reference_microphone=1))
+    if not given:
+        speakers.check_can_find(config, recording.channels)
+    plan_pieces(recording, config)
+
+
+def _lone(recording: Recording, config: Config, *, counted: bool) -> bool:
+    """Whether one source is wanted of a recording that holds no other. Extraction would then only harm it."""
+    if recording.channels == 1 or config.count != 1 or counted:
+        return (config.count or recording.channels) == 1
+    if isinstance(config.algorithm, Algorithm) or needs_demixing(config):
+        return False
+    return len(speakers.found(recording, None).speakers) <= 1
+
+
+def _nobody_speaks(prepared: Prepared) -> bool:
+    return prepared.diarization is not None and not prepared.diarization.speakers
 
 
 def _whole(
     prepared: Prepared, configs: Sequence[Config], references: Reader | None, progress: Progress | None
 ) -> list[Separation]:
     recording = prepared.recording
-    return run_shared(
-        prepared.mixture(recording.read()),
+    results = run_shared(
+        prepared.mixture(recording.read(), prepared.diarization),
         configs,
         references=references(0, recording.samples) if references else None,
         progress=progress,
         trace=configs[0].output.html,
     )
+    return [numbered(result, prepared) for result in results]

@@ -1,0 +1,85 @@
+"""The speakers of a run: those that were given, or those that are found."""
+
+import numpy as np
+
+from bss_cli.config.schema import Config
+from bss_cli.core.diarization import Diarization
+from bss_cli.core.errors import InputError
+from bss_cli.core.limits import MAX_SOURCES
+from bss_cli.core.recording import Recording
+from bss_cli.pipeline.conditions import Conditions
+from bss_cli.pipeline.turns import renumbered
+from bss_cli.postprocess.close_mics import own_microphones
+
+
+def reason_to_diarize(config: Config) -> str | None:
+    """The option that needs to know who speaks when, if any does."""
+    reasons = {
+        "--auto": config.auto,
+        "-n auto": config.sources == "auto",
+        "--segments": config.output.segments,
+        "The algorithm gss": getattr(config.algorithm, "guided", False),
+        "'diarize: true'": config.diarize,
+    }
+    return next(filter(reasons.get, reasons), None)
+
+
+def check_given(diarization: Diarization, config: Config) -> None:
+    count = len(diarization.speakers)
+    if count > MAX_SOURCES:
+        raise InputError(
+            f"The RTTM names {count} speakers, and bss separates at most {MAX_SOURCES}. Merge or remove some."
+        )
+    if config.count not in (None, count):
+        raise InputError(
+            f"The RTTM names {count} speakers, but the count of sources is {config.count}. "
+            "Each speaker gets an output, so make them agree."
+        )
+
+
+def check_can_find(config: Config, channels: int) -> None:
+    """Talkers are known by their place, which takes two microphones and talkers who stay put."""
+    reason = reason_to_diarize(config)
+    if reason and config.pieces.follow:
+        raise InputError(
+            f"{reason} knows talkers by their place, so it cannot --follow talkers who move. "
+            "Give who speaks when with --rttm, or use only one of the two."
+        )
+    if reason and channels < 2:
+        raise InputError(
+            f"{reason} knows talkers by their place, which a mono recording does not show. Give who speaks "
+            "when with --rttm, or clean it as one talker with only --denoise or --dereverb."
+        )
+
+
+def found(recording: Recording, count: int | None) -> Diarization:
+    from bss_cli.diarization import diarize
+
+    return diarize(recording, count)
+
+
+def count_note(diarization: Diarization) -> str:
+    count = len(diarization.speakers)
+    if not count:
+        return "No talker was found, so the microphone is written as noise."
+    return (
+        f"{count} talker{'s were' if count > 1 else ' was'} found (confidence {diarization.confidence:.2f})."
+    )
+
+
+def in_microphone_order(conditions: Conditions, *, keep_names: bool) -> Diarization | None:
+    """The speakers numbered as close-mics numbers the outputs."""
+    if conditions.diarization is None or conditions.speaker_power is None:
+        return conditions.diarization
+    order = np.argsort(own_microphones(conditions.speaker_power), kind="stable").tolist()
+    return renumbered(conditions.diarization, order, keep_names=keep_names)
+
+
+def silent_speakers(diarization: Diarization) -> list[str]:
+    """Warnings for speakers who have no turn in the part that is separated."""
+    heard = {turn.speaker for turn in diarization.turns}
+    return [
+        f"{name} has no turn in what was separated, so that output holds no talker."
+        for speaker, name in enumerate(diarization.speakers)
+        if speaker not in heard
+    ]
