@@ -42,10 +42,13 @@ def with_method_chosen(config: Config, conditions: Conditions, *, lone: bool) ->
     """`config` has its count. `lone` says that the recording holds no more than one talker."""
     notes: list[str] = []
     turns = conditions.diarization is not None and take_turns(conditions.diarization)
+    may_denoise = config.auto and config.denoise is None and config.scale == "reference"
     if config.auto:
         config = _with_stages(config, conditions, notes, lone=lone, turns=turns)
     if not isinstance(config.algorithm, Algorithm) and not needs_demixing(config):
         config = _with_algorithm(config, conditions, notes, lone=lone, turns=turns)
+    if may_denoise and getattr(config.algorithm, "guided", False):
+        config = replace(config, denoise=True)  # what its noise class takes would otherwise be lost
     if _wants_spare_outputs(config, conditions):
         config = replace(config, postprocess=(DropSpare(), *config.postprocess))
     return replace(config, auto=False), notes

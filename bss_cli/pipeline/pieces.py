@@ -71,7 +71,8 @@ def _cut(recording: Recording, config: Config, seconds: float) -> Cutting:
             )
         return Cutting(config, [(0, samples)])
     config = replace(config, pieces=replace(config.pieces, seconds=seconds))
-    if seconds >= _LONG_SECONDS and not (config.stft.fft_size or config.stft.hop):
+    blind = getattr(config.algorithm, "blind", True)
+    if blind and seconds >= _LONG_SECONDS and not (config.stft.fft_size or config.stft.hop):
         config = replace(config, stft=_long_frames(config, recording))
     margin = int(_CROSSFADE_SECONDS * rate / 2)
     edges = [samples * index // count for index in range(count + 1)]

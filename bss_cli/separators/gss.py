@@ -24,6 +24,7 @@ _OUT_OF_TURN = 0.01
 """That share is this much lower between turns. It is not zero, because a diarization misses soft speech."""
 _NEVER_HEARD = 1e-8
 _NOISE_QUANTILE = 0.1
+_SPEECH_HZ = 4000
 _POINTS_AT_ONCE = 2**16
 
 
@@ -34,15 +35,23 @@ class Gss(Algorithm, frozen=True):
     paper = "Boeddeker et al. 2018"
     blind = False
     guided = True
-    couples_bins = False
+    monotone = False
 
-    iterations: Iterations = 3
+    iterations: Iterations = 4
+    doubt: Annotated[
+        float,
+        about(
+            "A talker's first prior outside its turns, so that missed speech is found. 0 trusts the turns.",
+            ge=0,
+            le=1,
+        ),
+    ] = 0.05
     output: Annotated[
         Output, about("A time-varying multichannel Wiener filter, the masks, or a fixed MVDR beamformer.")
     ] = "wiener"
     refinements: Annotated[
         int, about("Iterations that fit the Wiener filter's full-rank model to the mixture.", ge=0, le=100)
-    ] = 3
+    ] = 2
 
     def begin(self, problem: Problem, previous: Estimate | None, random: np.random.Generator) -> Separator:
         if problem.activity is None:
@@ -62,14 +71,23 @@ class GssSeparator(CacgmmSeparator):
             order = speakers_outputs(previous.power.sum(axis=0), activity)
             masks[:, :-1] *= problem.sources * shares(previous.power)[:, order]
         super().__init__(problem, np.maximum(masks, np.float32(LEAST_MASK), out=masks), prior_axis=0)
+        self._steps = 0
         self._wiener: tuple[Matrices, Power, Spectrogram] | None = None
 
     def priors(self) -> Array:
-        return self._priors
+        """The turns as given, then with some doubt, then as the bins of speech have found them."""
+        if self._steps == 0 or not self.settings.doubt:
+            return self._priors
+        heard = self.allowed.any(axis=1, keepdims=True)
+        if self._steps == 1:
+            return np.maximum(self._priors, np.float32(self.settings.doubt) * heard)
+        top = max(1, int(np.searchsorted(self.problem.frequencies, _SPEECH_HZ)))
+        return self.masks[:top].mean(axis=0) * heard
 
     def step(self) -> None:
         self._wiener = None
         super().step()
+        self._steps += 1
 
     def permute(self, order: Permutation) -> None:
         self._wiener = None
