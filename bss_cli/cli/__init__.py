@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from bss_cli.cli import console
+from bss_cli.cli.stopping import stoppable
 from bss_cli.core.errors import BssError, system_message
 from bss_cli.core.version import VERSION
 
@@ -50,7 +51,7 @@ def _root(
 def build_app(commands: tuple[str, ...] = COMMANDS) -> typer.Typer:
     """Each command is the function `command` of its module, and its help ends with the module's `EXAMPLE`."""
     app = typer.Typer(
-        add_completion=False,
+        add_completion=commands == COMMANDS,  # a named command does not pay for its imports,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
@@ -67,7 +68,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     named = tuple(word for word in sys.argv[1:2] if word in COMMANDS)
     try:
-        build_app(named or COMMANDS)(prog_name="bss")
+        with stoppable():
+            build_app(named or COMMANDS)(prog_name="bss")
     except BssError as error:
         console.error(str(error))
         sys.exit(error.exit_code)

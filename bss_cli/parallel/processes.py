@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -13,6 +14,9 @@ from typing import Any
 
 from bss_cli.parallel.resources import keep_freed_memory, limit_threads
 from bss_cli.parallel.tasks import Failure, Item, Result, attempt
+
+# A scheduler signals each process of a job in turn. If this one is next, its item has not failed.
+_GRACE_SECONDS = 0.2
 
 
 def in_processes(
@@ -64,6 +68,7 @@ def _receive(pipe: Any, workers: dict[Any, Any]) -> Any:
     except (EOFError, OSError):
         process = workers.pop(pipe)
         process.join()
+        time.sleep(_GRACE_SECONDS)
         how = f"was killed by signal {-process.exitcode}" if process.exitcode < 0 else "ended early"
         return Failure(
             f"Its worker process {how}. If memory ran out, use fewer jobs; then run with --resume."
@@ -71,6 +76,9 @@ def _receive(pipe: Any, workers: dict[Any, Any]) -> Any:
 
 
 def _serve(pipe: Connection, threads: int) -> None:
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+        if callable(signal.getsignal(number)):  # a fork has the handlers of its parent
+            signal.signal(number, signal.SIG_DFL)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     limit_threads(threads)
     keep_freed_memory()

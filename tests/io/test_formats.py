@@ -4,7 +4,6 @@ import shlex
 import shutil
 import struct
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +30,6 @@ def source():
 @pytest.fixture
 def without_ffmpeg(monkeypatch):
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setitem(sys.modules, "imageio_ffmpeg", None)
 
 
 def ffmpeg(*arguments, given="source.wav"):
@@ -108,7 +106,7 @@ def test_a_playlist_is_not_followed_to_other_files(source):
 def test_without_ffmpeg_a_video_is_refused_with_the_way_out(without_ffmpeg):
     Path("in").mkdir()
     Path("in/video.mkv").write_bytes(b"\x1aE\xdf\xa3" + bytes(99))
-    assert "Install ffmpeg, or bss with its extra" in bss("separate", "in", expect=1).stderr
+    assert "Install ffmpeg from apt" in bss("separate", "in", expect=1).stderr
 
 
 @pytest.mark.parametrize("flags", ["flac", "wav", "wav -rf64 always", "w64", "aiff", "au"])

@@ -4,7 +4,6 @@ import re
 import shutil
 import struct
 import subprocess
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -14,7 +13,7 @@ import numpy as np
 from bss_cli.core.errors import InputError
 from bss_cli.io.audio.decoded import Decoded
 
-INSTALL = "Install ffmpeg, or bss with its extra, as in: pip install '.[video]'"
+INSTALL = "Install ffmpeg from apt, brew, winget or conda-forge, so that it is on the PATH."
 # Playlists, which ffmpeg would follow to other files and to the network, are not among these.
 _CONTAINERS = (
     "mov,matroska,avi,asf,mpeg,mpegts,mxf,flv,dv,ogg,aac,ac3,eac3,dts,amr,ape,tta,wv,mp3,flac,wav,w64,caf"
@@ -24,13 +23,7 @@ _AU_HEADER = struct.Struct(">4s5I")  # AU states its rate and channels first, an
 
 
 def program() -> str | None:
-    if found := shutil.which("ffmpeg"):
-        return found
-    with suppress(ImportError, RuntimeError):
-        from imageio_ffmpeg import get_ffmpeg_exe
-
-        return get_ffmpeg_exe()
-    return None
+    return shutil.which("ffmpeg")
 
 
 def decode(path: Path) -> Decoded | None:
