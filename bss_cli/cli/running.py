@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -19,7 +19,18 @@ if TYPE_CHECKING:
     from bss_cli.workflows.jobs import Job
     from bss_cli.workflows.results import Outcome
 
-_SHOWN = ("input", "source", "algorithm", "aligner", "status", *SCORES[:3], "sdri", "confidence", "output")
+_SHOWN = (
+    "input",
+    "source",
+    "speaker",
+    "chain",
+    "aligner",
+    "status",
+    *SCORES[:3],
+    "sdri",
+    "confidence",
+    "output",
+)
 
 
 def run_jobs(
@@ -40,6 +51,7 @@ def run_jobs(
     """
     from bss_cli.workflows.summary import summarised
 
+    work = partial(_replacing, work)
     html = any(job.config.output.html for job in jobs)
     with summarised(root, html=html):
         rows = _finished(jobs) if resume else {}
@@ -53,7 +65,7 @@ def run_jobs(
                     work = partial(work, progress=bar.within)
                 with closing(run_all(work, waiting, jobs=processes, scheduler=scheduler)) as results:
                     for job, result in results:
-                        rows[job.place] = _reported(job, result)
+                        rows[job.place] = _reported(job, result, quiet)
                         if isinstance(result, Failure):
                             exit_code = max(exit_code, result.exit_code)
                         bar.advance(job.place.label)
@@ -63,7 +75,6 @@ def run_jobs(
             )
             raise
     if not quiet:
-        _tell_choices([(job, rows[job.place]) for job in waiting])
         _conclude([rows[job.place] for job in jobs], (*_SHOWN[:-1], *extra_columns, _SHOWN[-1]))
         if html and root.is_dir():
             console.note(f"Open {root / 'report.html'} to look and listen.")
@@ -79,7 +90,7 @@ def preview_jobs(preview: Callable[["Job"], Row], jobs: Sequence["Job"], root: P
     rows, exit_code = [], 0
     for job in jobs:
         facts = attempt(preview, job)
-        action = "skip" if resume and job.is_done() else "replace" if job.place.record() else "write"
+        action = "skip" if resume and job.is_done() else "replace" if job.place.receipt() else "write"
         if isinstance(facts, Failure):
             console.error(_message(job, facts))
             action, exit_code, facts = "refuse", max(exit_code, facts.exit_code), {}
@@ -87,6 +98,19 @@ def preview_jobs(preview: Callable[["Job"], Row], jobs: Sequence["Job"], root: P
     console.table(rows, list(max(rows, key=len, default=())))
     if exit_code:
         raise typer.Exit(exit_code)
+
+
+def _replacing(work: Callable[..., "Outcome"], job: "Job", **options: Any) -> "Outcome":
+    """Does `work(job, **options)`, with a warning if that replaces a result of other settings."""
+    from bss_cli.workflows.resume import changed_settings
+
+    before = job.place.saved_config()
+    outcome = work(job, **options)
+    if before and (changed := changed_settings(before, job.place.saved_config())):
+        outcome.warnings.append(
+            f"This replaced a result made with other settings in {job.place.folder}: {changed}."
+        )
+    return outcome
 
 
 def _message(job: "Job", failure: Failure) -> str:
@@ -104,13 +128,15 @@ def _finished(jobs: Sequence["Job"]) -> dict["ResultFolder", list[Row]]:
     return {place: read_csv(place.folder / "report.csv") for place in places}
 
 
-def _reported(job: "Job", result: "Outcome | Failure") -> list[Row]:
-    """The job's rows, once its warnings or its failure have been told."""
+def _reported(job: "Job", result: "Outcome | Failure", quiet: bool) -> list[Row]:
+    """The job's rows, once its notes and warnings or its failure have been told."""
     from bss_cli.workflows.results import report_row
     from bss_cli.workflows.summary import note_failure
 
     label = job.place.label
     if not isinstance(result, Failure):
+        for note in () if quiet else result.notes:
+            console.note(f"{label}: {note}")
         for warning in result.warnings:
             console.warn(f"{label}: {warning}")
         return result.rows
@@ -121,16 +147,9 @@ def _reported(job: "Job", result: "Outcome | Failure") -> list[Row]:
     return [row]
 
 
-def _tell_choices(results: list[tuple["Job", list[Row]]]) -> None:
-    from bss_cli.workflows.results import algorithm_name
-
-    chosen = [rows for job, rows in results if not algorithm_name(job.config) and rows[0]["algorithm"]]
-    for algorithm, sources in dict.fromkeys((rows[0]["algorithm"], len(rows)) for rows in chosen):
-        console.note(f"Chose the algorithm {algorithm} for {sources} source{'s' * (sources > 1)}.")
-
-
 def _conclude(reports: list[list[Row]], columns: Sequence[str]) -> None:
-    rows = [row for report in reports for row in report]
+    # A failure has no chain, and nor has a result from before there was that column.
+    rows = [row | {"chain": row.get("chain") or row.get("algorithm")} for report in reports for row in report]
     failed = sum(report[0]["status"] == "failed" for report in reports)
     if failed < len(reports):
         means = {column: mean(rows, column) for column in SCORES}

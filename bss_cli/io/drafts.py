@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import mkdtemp
 
 from bss_cli.io.locks import locked
-from bss_cli.io.result_folders import RECORD, Record, ResultFolder, read_record, settled
+from bss_cli.io.result_folders import RECEIPT, Receipt, ResultFolder, read_receipt, settled
 
 _PREFIX = ".bss-draft-"
 
@@ -39,7 +39,7 @@ def publish(
         finish(place.folder)
         files = (path for path in sorted(draft.rglob("*")) if path.is_file())
         sizes = {path.relative_to(draft).as_posix(): path.stat().st_size for path in files}
-        Record(place.owners(), fingerprint, sizes).write(draft)
+        Receipt(place.owners(), fingerprint, sizes).write(draft)
         if place.folder.exists():
             (draft.parent / "old").mkdir()
             place.folder.rename(draft.parent / "old" / place.folder.name)
@@ -63,11 +63,11 @@ def _retire(old: Path, folder: Path) -> None:
     if not folder.exists():
         old.rename(folder)
         return
-    record = read_record(old)
-    ours = {old / name for name in (RECORD, *(record.files if record else ()))}
+    receipt = read_receipt(old)
+    ours = {old / name for name in (RECEIPT, *(receipt.files if receipt else ()))}
     _carry_over(old, folder, ours, {parent for path in ours for parent in path.parents})
-    # The record goes last, so that a clean-up that is cut off can still tell our files from others.
-    for path in sorted(old.iterdir(), key=lambda path: path.name == RECORD):
+    # The receipt goes last, so that a clean-up that is cut off can still tell our files from others.
+    for path in sorted(old.iterdir(), key=lambda path: path.name == RECEIPT):
         shutil.rmtree(path) if path.is_dir() and not path.is_symlink() else path.unlink()
 
 

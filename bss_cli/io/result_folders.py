@@ -1,4 +1,4 @@
-"""Which folder an input's result goes in. Each result folder keeps a record of whose it is."""
+"""Which folder an input's result goes in. Each keeps a receipt of whose it is, and of what bss wrote."""
 
 import json
 import os
@@ -11,28 +11,33 @@ from pathlib import Path
 
 from bss_cli.io.locks import LOCK
 
-RECORD = ".bss.json"
-_RECORD_VERSION = 1
+RECEIPT = ".bss.json"
+_RECEIPT_VERSION = 1
 _RESERVED = ("summary.csv", "report.html")
 _MAX_NAME_BYTES = 200
 
 
 @dataclass(frozen=True)
-class Record:
+class Receipt:
     owners: list[str]
     fingerprint: str
     files: dict[str, int]  # the size of each file that bss wrote
 
     def write(self, folder: Path) -> None:
-        (folder / RECORD).write_text(json.dumps({"version": _RECORD_VERSION} | asdict(self), indent=1))
+        (folder / RECEIPT).write_text(json.dumps({"version": _RECEIPT_VERSION} | asdict(self), indent=1))
+
+    def is_whole(self, folder: Path) -> bool:
+        with suppress(OSError):
+            return all((folder / name).stat().st_size == size for name, size in self.files.items())
+        return False
 
 
-def read_record(folder: Path) -> Record | None:
+def read_receipt(folder: Path) -> Receipt | None:
     """None for anything but a result folder."""
     try:
-        data = json.loads((folder / RECORD).read_bytes())
-        if data["version"] == _RECORD_VERSION:
-            return Record(list(map(str, data["owners"])), str(data["fingerprint"]), dict(data["files"]))
+        data = json.loads((folder / RECEIPT).read_bytes())
+        if data["version"] == _RECEIPT_VERSION:
+            return Receipt(list(map(str, data["owners"])), str(data["fingerprint"]), dict(data["files"]))
     except (OSError, ValueError, TypeError, KeyError):
         pass
     return None
@@ -46,8 +51,8 @@ def is_output(path: Path) -> bool:
         if (path / LOCK).exists():
             return all(entry.is_dir() or entry.name.startswith((".", *_RESERVED)) for entry in path.iterdir())
     for folder in path.parents[:2]:  # segments lie one level down
-        if record := read_record(folder):
-            return path.relative_to(folder).as_posix() in record.files
+        if receipt := read_receipt(folder):
+            return path.relative_to(folder).as_posix() in receipt.files
     return False
 
 
@@ -76,13 +81,20 @@ class ResultFolder:
         nearby = [os.path.relpath(path, root) if path[0] == root[0] else path for path in paths]
         return [f"{'|'.join(spelling)}#{self.repeat}" for spelling in (paths, nearby)]
 
-    def record(self) -> Record | None:
+    def receipt(self) -> Receipt | None:
         """That of an earlier result for the same input, if the folder holds one."""
-        record = read_record(self.folder)
-        return record if record and set(record.owners) & set(self.owners()) else None
+        receipt = read_receipt(self.folder)
+        return receipt if receipt and set(receipt.owners) & set(self.owners()) else None
+
+    def saved_config(self) -> str:
+        """The text of config.yaml, if the folder holds a result for the same input."""
+        with suppress(OSError):
+            if self.receipt():
+                return (self.folder / "config.yaml").read_text("utf-8", "replace")
+        return ""
 
     def is_available(self) -> bool:
-        return _is_vacant(self.folder) or self.record() is not None
+        return _is_vacant(self.folder) or self.receipt() is not None
 
 
 def choose_places(root: Path, wanted: Iterable[tuple[Sequence[Path], str | None]]) -> list[ResultFolder]:
@@ -108,8 +120,8 @@ def settled(root: Path, places: Sequence[ResultFolder]) -> list[ResultFolder]:
         for name, number in [(entry, 1), *([(numbered[1], int(numbered[2]))] if numbered else [])]:
             if name.casefold() in folded and not _is_vacant(root / entry):
                 taken.add(entry.casefold())
-                record = read_record(root / entry)
-                earlier |= {(name, owner): number for owner in (record.owners if record else ())}
+                receipt = read_receipt(root / entry)
+                earlier |= {(name, owner): number for owner in (receipt.owners if receipt else ())}
 
     result = []
     last: dict[str, int] = {}

@@ -1,22 +1,19 @@
 """From what was typed (files, folders, globs, manifests) to a list of jobs."""
 
-import json
 import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from hashlib import sha256
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from bss_cli.config.build import config_data
 from bss_cli.config.schema import Config
 from bss_cli.core.errors import ConfigError, InputError
-from bss_cli.core.version import VERSION
 from bss_cli.io.audio.finding import find_audio, passed_over, references_by_mixture
 from bss_cli.io.configs import load_config
 from bss_cli.io.result_folders import ResultFolder, choose_places, is_output
+from bss_cli.workflows.resume import fingerprint
 
 _MANIFESTS = (".csv", ".tsv")
 # Path's own methods raise on a name that is too long.
@@ -31,33 +28,21 @@ class Job:
     problem: str = ""  # why it cannot be done, if that is known already
     references_found: bool = False  # beside the mixture, rather than asked for
 
-    def fingerprint(self) -> str:
-        """Changes with anything that the result depends on. Files count by their size and time."""
-        settings = config_data(self.config)
-        files = [path.stat() for path in (*self.place.inputs, *self.references, *weight_files(settings))]
-        facts = [VERSION, settings, [(file.st_size, file.st_mtime_ns) for file in files]]
-        return sha256(json.dumps(facts, sort_keys=True, default=str).encode()).hexdigest()
+    @property
+    def stem(self) -> str:
+        """What an RTTM file calls the recording. Joined files go by their result folder's name."""
+        return self.place.inputs[0].stem if len(self.place.inputs) == 1 else self.place.name
+
+    def fingerprint(self, saved: str = "") -> str:
+        return fingerprint(self.config, (*self.place.inputs, *self.references), self.stem, saved=saved)
 
     def is_done(self) -> bool:
         """Whether its folder holds every file of a result that is up to date."""
-        record = self.place.record()
-        if self.problem or record is None:
+        receipt = self.place.receipt()
+        if self.problem or receipt is None or not receipt.is_whole(self.place.folder):
             return False
-        try:
-            sizes = {name: (self.place.folder / name).stat().st_size for name in record.files}
-            return sizes == record.files and record.fingerprint == self.fingerprint()
-        except OSError:
-            return False
-
-
-def weight_files(settings: Any) -> Iterator[Path]:
-    """The networks that a config names, which training may have replaced since."""
-    if isinstance(settings, dict):
-        if isinstance(name := settings.get("weights"), str) and _exists(name):
-            yield Path(name)
-        settings = list(settings.values())
-    for part in settings if isinstance(settings, list | tuple) else ():
-        yield from weight_files(part)
+        earlier = receipt.fingerprint
+        return earlier == self.fingerprint() or earlier == self.fingerprint(self.place.saved_config())
 
 
 @dataclass(frozen=True)
@@ -161,8 +146,10 @@ def _manifest_requests(
                 # A section comes before its parts, so that `algorithm` cannot undo `algorithm.bases`.
                 names = sorted(entry.settings.keys() - changes.keys(), key=lambda name: name.split("."))
                 values = {name: entry.settings[name] for name in names}
+                if "rttm" in values:
+                    values["rttm"] = _beside(values["rttm"], path.parent)
                 own = entry.config
-                if own and _exists(path.parent / own):
+                if own and _exists(path.parent / own):  # and otherwise a preset
                     own = str(path.parent / own)
                 configs[key] = load_config(source or own, values | dict(changes))
             except ConfigError as error:
@@ -180,10 +167,14 @@ def _manifest_requests(
 
 
 def _located(cell: str, folder: Path) -> list[str]:
-    """The paths in a cell, parted by `;`, `|` or line breaks, and taken from the manifest's folder."""
-    if _exists(folder / cell):
-        return [str(folder / cell)]
-    names = [name.strip().replace("\\", "/") for name in re.split(r"[;|\n]", cell) if name.strip()] or [cell]
-    # `ls clips/*.wav > lists/all.csv` writes paths from the working directory instead.
-    here = [name.startswith("~") or (_exists(name) and not _exists(folder / name)) for name in names]
-    return [name if is_here else str(folder / name) for name, is_here in zip(names, here, strict=True)]
+    """The paths in a cell, which `;`, `|` or line breaks separate."""
+    names = [] if _exists(folder / cell) else [name.strip() for name in re.split(r"[;|\n]", cell)]
+    return [_beside(name, folder) for name in list(filter(None, names)) or [cell]]
+
+
+def _beside(name: str, folder: Path) -> str:
+    """From the manifest's folder, or else from the working directory, as `ls > lists/all.csv` has it."""
+    if not _exists(folder / name):
+        name = name.replace("\\", "/")
+    is_here = not _exists(folder / name) and (name.startswith("~") or _exists(name))
+    return name if is_here else str(folder / name)

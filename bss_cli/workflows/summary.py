@@ -11,7 +11,7 @@ from bss_cli.core.rows import Row
 from bss_cli.io.audio.finding import natural
 from bss_cli.io.drafts import clear_abandoned
 from bss_cli.io.locks import locked
-from bss_cli.io.result_folders import RECORD, ResultFolder
+from bss_cli.io.result_folders import RECEIPT, ResultFolder
 from bss_cli.io.tables import COLUMNS, join_csv, parse_csv, write_csv
 
 _FAILED = ".bss-failed-"
@@ -51,9 +51,11 @@ def summarised(root: Path, *, html: bool) -> Iterator[None]:
         try:
             yield
         finally:
-            if root.is_dir():
-                clear_abandoned(root)
+            try:
                 _write_summary(root, html)
+            except KeyboardInterrupt:  # which may come just as the batch ends
+                _write_summary(root, html)
+                raise
     except OSError as error:
         raise BssError(
             f"{root}: {error.strerror}. Make room there or choose another -o, then run with --resume."
@@ -62,9 +64,12 @@ def summarised(root: Path, *, html: bool) -> Iterator[None]:
 
 def _write_summary(root: Path, html: bool) -> None:
     """Rebuilds the summary from the reports, so that it is right whichever process ends last."""
+    if not root.is_dir():
+        return
+    clear_abandoned(root)
     with locked(root):
         entries = sorted(os.listdir(root), key=natural)  # noqa: PTH208 (far quicker on a large folder)
-        results = [entry for entry in entries if os.access(f"{root}/{entry}/{RECORD}", os.F_OK)]
+        results = [entry for entry in entries if os.access(f"{root}/{entry}/{RECEIPT}", os.F_OK)]
         reports = {entry: _text(f"{root}/{entry}/report.csv") for entry in results}
         reports |= {entry: _text(f"{root}/{entry}") for entry in entries if entry.startswith(_FAILED)}
         join_csv(root / "summary.csv", list(reports.values()))

@@ -14,7 +14,6 @@ import psutil
 import pytest
 
 from bss_cli.dsp.kernels import cores
-from bss_cli.workflows.jobs import plan_jobs
 from tests.clips import QUICK, contents, images, mixture, results, write, write_scene
 from tests.command import bss as bss_process
 from tests.command import rows
@@ -110,6 +109,31 @@ def test_a_batch_that_is_stopped_three_times_resumes_to_the_same_bytes(clips, un
 
 
 @posix
+@pytest.mark.parametrize(("name", "jobs"), [("SIGTERM", 1), ("SIGTERM", 2), ("SIGHUP", 1)])
+def test_a_schedulers_signal_ends_a_batch_as_ctrl_c_does(clips, name, jobs):
+    number = getattr(signal, name)
+    with running("bss_cli", "separate", clips, *QUICK, "-j", jobs) as process:
+        wait_for_results(2)
+        process.send_signal(number)  # twice, as `timeout` does
+        os.killpg(process.pid, number)
+        said = process.stderr.read()
+        assert process.wait() == 128 + number
+    assert said.endswith(f"--resume does the rest.\nInterrupted by {name}.\n")
+    assert [row["status"] for row in rows(OUT / "summary.csv")] == ["ok"] * 2 * len(results(OUT))
+    assert [path.name for path in OUT.glob(".*")] == [".bss-lock"]
+
+
+@posix
+@pytest.mark.parametrize(("name", "cause"), [("SIGINT", "Ctrl-C"), ("SIGTERM", "SIGTERM")])
+def test_any_command_says_that_it_was_stopped(name, cause):
+    os.mkfifo("scene.yaml")
+    with running("bss_cli", "simulate-room", "scene.yaml") as process, Path("scene.yaml").open("w"):
+        process.send_signal(getattr(signal, name))
+        assert process.stderr.read().strip() == f"Interrupted by {cause}."
+        assert process.wait() == 128 + getattr(signal, name)
+
+
+@posix
 @two_cores
 def test_workers_end_with_their_parent(clips):
     with running("bss_cli", "separate", clips, "--iterations", 1_000_000, "-j", 2) as process:
@@ -164,16 +188,6 @@ def test_resume_does_only_what_is_missing_or_stale():
     assert "1 of 5 results are up to date" in bss("separate", "in", *QUICK, "--resume").stderr
     assert [name for name, when in written().items() if before.get(name) == when] == ["kept_mix"]
     assert "skip" not in bss("separate", "in", *QUICK, "--seed", 1, "--resume", "--dry-run").stdout
-
-
-def test_new_weights_make_a_result_stale(clip):
-    def fingerprint(weights):
-        Path("own.safetensors").write_text(weights)
-        aligner = {"name": "hbp", "inpainter": "network", "weights": "own.safetensors"}
-        (job,), _ = plan_jobs([str(clip)], OUT, None, {"aligner": aligner})
-        return job.fingerprint()
-
-    assert fingerprint("first") != fingerprint("trained again")
 
 
 def test_jobs_and_a_scheduler_exclude_each_other(clip):

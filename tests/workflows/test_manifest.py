@@ -13,7 +13,9 @@ from hypothesis import strategies as st
 
 from bss_cli.config.schema import Config
 from bss_cli.core.errors import ConfigError
+from bss_cli.io.configs import load_config
 from bss_cli.io.manifest import read_manifest
+from bss_cli.workflows.jobs import plan_jobs
 from tests.clips import QUICK, mixture, results, scores, sources_in, write
 from tests.command import rows
 from tests.in_process import bss
@@ -53,12 +55,29 @@ def test_every_way_of_saving_means_the_same(form):
     assert entries_of(SAVED[form]) == MEANT
 
 
-@pytest.mark.parametrize(("name", "code_page"), [("会議", "cp932"), ("会议", "cp936"), ("запись", "cp1251")])
-def test_a_code_page_is_told_by_the_files_that_exist(name, code_page):
-    write(Path(f"{name}.wav"), mixture(1))
+@pytest.mark.parametrize(
+    ("system", "name", "code_page"), [("cp932", "会議", "cp932"), ("UTF-8", "café", "cp1252")]
+)
+def test_a_legacy_code_page_is_the_systems_or_else_western(system, name, code_page, monkeypatch):
+    monkeypatch.setattr("locale.getencoding", lambda: system)
     Path("list.csv").write_text(f"mixture\n{name}.wav\n", code_page)
-    assert f"was read as {code_page}" in bss("separate", "list.csv", *QUICK).stderr
-    assert results(OUT) == [name]
+    [entry], [warning] = read_manifest(Path("list.csv"), ())
+    assert entry.mixture == f"{name}.wav"
+    assert f"was read as {code_page}" in warning
+
+
+def test_the_settings_of_a_recording_are_columns():
+    write(Path("in/take.wav"), mixture(1))
+    Path("in/list.csv").write_text(
+        "Mixture;Auto;RTTM;Channels;Start;End;Sync;Close mics;denoise;dereverb;segments;hop;sources\n"
+        "take.wav;TRUE;labels\\take.rttm;1,2;0,5;12,345;yes;0;FALSE;no;true;256;\n"
+        "take.wav;;;2-5,7;;;;;;;;;auto\n"
+    )
+    (first, second), warnings = plan_jobs(["in/list.csv"], OUT, None, {})
+    flags = {"auto": True, "rttm": str(Path("in/labels/take.rttm")), "channels": "1,2", "start": 0.5}
+    flags |= {"end": 12.345, "sync": True, "close_mics": False, "denoise": False, "dereverb": False}
+    assert first.config == load_config(None, flags | {"output.segments": True, "stft.hop": 256})
+    assert (second.config.channels, second.config.sources, warnings) == ("2-5,7", "auto", [])
 
 
 @pytest.mark.parametrize(

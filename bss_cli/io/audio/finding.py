@@ -7,10 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 from bss_cli.core.errors import InputError
-from bss_cli.io.result_folders import is_output, read_record
+from bss_cli.io.result_folders import is_output, read_receipt
 
 FFMPEG_SUFFIXES = (
     *(
@@ -71,7 +72,7 @@ def passed_over(patterns: Iterable[str], taken: Iterable[Path], *, recursive: bo
     left: dict[str, dict[Path, None]] = defaultdict(dict)
     for pattern in patterns:
         with suppress(InputError, OSError):
-            for path in (path for listing in _listings(pattern, recursive) for path in listing):
+            for path in chain.from_iterable(_listings(pattern, recursive)):
                 full, companion = path.absolute(), _COMPANION.fullmatch(path.stem)
                 if (
                     full in taken
@@ -79,7 +80,7 @@ def passed_over(patterns: Iterable[str], taken: Iterable[Path], *, recursive: bo
                     or (companion and (full.parent, companion[1]) in mixtures)
                 ):
                     continue
-                if (reason := _reason(path)) and not is_output(path):
+                if (reason := _reason(path, recursive)) and not is_output(path):
                     left[reason][path] = None
     return [
         f"Passed over {len(paths)} {reason.format(s='s' * (len(paths) > 1), first=next(iter(paths)))}"
@@ -165,10 +166,10 @@ def _walk(folder: Path, recursive: bool, seen: set[Path]) -> Iterator[list[Path]
 
 
 def _is_searchable(path: Path) -> bool:
-    return path.is_dir() and os.access(path, os.R_OK | os.X_OK) and read_record(path) is None
+    return path.is_dir() and os.access(path, os.R_OK | os.X_OK) and read_receipt(path) is None
 
 
-def _reason(path: Path) -> str | None:
+def _reason(path: Path, recursive: bool) -> str | None:
     """Why `path` was not taken, or None if nobody would have expected it to be."""
     if not path.is_dir():
         if _is_audio(path):
@@ -179,7 +180,11 @@ def _reason(path: Path) -> str | None:
             return "file{s} of no known audio format, such as {first}. Name a file to have it tried."
     elif not os.access(path, os.R_OK | os.X_OK):
         return "folder{s} that cannot be read, such as {first}."
-    elif _is_searchable(path) and any(any(map(_is_audio, listing)) for listing in _walk(path, True, set())):
+    elif (
+        not recursive
+        and _is_searchable(path)
+        and any(map(_is_audio, chain.from_iterable(_walk(path, True, set()))))
+    ):
         return "subfolder{s} with audio, such as {first}. `bss separate --recursive` searches subfolders."
     return None
 

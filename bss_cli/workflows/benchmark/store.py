@@ -4,7 +4,6 @@ import json
 import os
 from contextlib import suppress
 from functools import cache
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +13,9 @@ from bss_cli.core.settings import plain_data
 from bss_cli.dsp import kernels
 from bss_cli.io.tables import write_whole
 from bss_cli.workflows.benchmark.runs import Clip, Run
-from bss_cli.workflows.jobs import weight_files
+from bss_cli.workflows.resume import code_digest, digest, fingerprint, stamp
 
 _FOLDER = ".bss-runs"
-_CODE = (".py", ".so", ".pyd", ".safetensors", ".flac")
 
 
 class Store:
@@ -30,8 +28,9 @@ class Store:
             if (output / name).exists():
                 raise ConfigError(f"{output / name}: no benchmark wrote this. Move it, or choose another -o.")
         # All is stamped as it was when first seen, so an edit made during a run makes its result stale.
-        self._stat = cache(_size_and_time)
-        self._code = _code()
+        self._stamp = cache(stamp)
+        # A version number would let a gate pass on scores from before an edit.
+        self._code = code_digest("bss_cli") + kernels.description()
 
     def create(self) -> None:
         try:
@@ -44,67 +43,48 @@ class Store:
 
     def rows(self, run: Run) -> list[Row] | None:
         """Those of a run that has ended, well or not."""
-        return self._read(*self._run_entry(run))
+        return _read(*self._run_entry(run))
 
     def keep(self, run: Run, rows: list[Row]) -> None:
-        self._write(*self._run_entry(run), rows)
+        _write(*self._run_entry(run), rows)
 
     def has_scene(self, clip: Clip) -> bool:
-        return self._read(*self._scene_entry(clip)) == _written(clip)
+        return _read(self._file(clip), self._origin(clip)) == _written(clip)
 
     def keep_scene(self, clip: Clip) -> None:
-        self._write(*self._scene_entry(clip), _written(clip))
+        _write(self._file(clip), self._origin(clip), _written(clip))
 
-    def _run_entry(self, run: Run) -> tuple[Any, Any]:
-        config = plain_data(run.config)
-        files = [self._stat(path) for path in weight_files(config)]
-        return [run.clip.mixture, run.clip.references, config, run.measures], [self._origin(run.clip), files]
-
-    def _scene_entry(self, clip: Clip) -> tuple[Any, Any]:
-        return clip.mixture, self._origin(clip)
-
-    def _origin(self, clip: Clip) -> Any:
-        if clip.scene is None:
-            return [self._stat(path) for path in (clip.mixture, *clip.references)]
-        files = [path for source in clip.scene.sources for path in (source.audio, source.response)]
-        return [repr(clip.scene), [self._stat(path) for path in files]]
-
-    def _read(self, identity: Any, origin: Any) -> Any:
-        with suppress(OSError, ValueError, KeyError, TypeError):
-            entry = json.loads(self._file(identity).read_bytes())
-            return entry["value"] if entry["stamp"] == _digest([origin, self._code]) else None
-        return None
-
-    def _write(self, identity: Any, origin: Any, value: Any) -> None:
-        write_whole(
-            self._file(identity), json.dumps({"stamp": _digest([origin, self._code]), "value": value})
+    def _run_entry(self, run: Run) -> tuple[Path, str]:
+        clip = run.clip
+        simulated = clip.files if clip.scene else []
+        current = fingerprint(
+            run.config,
+            clip.files,
+            clip.stem,
+            code=self._origin(clip),
+            stamp=lambda path: None if path in simulated else self._stamp(path),
         )
+        return self._file(clip, plain_data(run.config), run.measures), current
 
-    def _file(self, identity: Any) -> Path:
-        return self.folder / f"{_digest(identity)}.json"
+    def _origin(self, clip: Clip) -> str:
+        """A simulated clip counts by its scene, since simulating it again gives the same audio."""
+        return fingerprint(clip.scene, (), code=self._code, stamp=self._stamp) if clip.scene else self._code
 
-
-def _code() -> str:
-    """Of bss itself. A version number would let a gate pass on scores from before an edit."""
-    digest = sha256(kernels.description().encode())
-    for path in sorted(Path(__file__).parents[2].rglob("*")):
-        if path.suffix in _CODE:
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+    def _file(self, clip: Clip, *identity: Any) -> Path:
+        paths = list(map(os.path.abspath, clip.files))
+        return self.folder / f"{digest([paths, *identity])[:32]}.json"
 
 
-def _digest(facts: Any) -> str:
-    text = json.dumps(facts, sort_keys=True, default=os.path.abspath)
-    return sha256(text.encode()).hexdigest()[:32]
+def _read(file: Path, current: str) -> Any:
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        entry = json.loads(file.read_bytes())
+        return entry["value"] if entry["stamp"] == current else None
+    return None
 
 
-def _size_and_time(path: Path | str) -> list[int] | None:
-    try:
-        facts = Path(path).expanduser().stat() if path else None
-    except (OSError, RuntimeError):
-        return None
-    return facts and [facts.st_size, facts.st_mtime_ns]
+def _write(file: Path, current: str, value: Any) -> None:
+    write_whole(file, json.dumps({"stamp": current, "value": value}))
 
 
-def _written(clip: Clip) -> list[list[int] | None]:
-    return [_size_and_time(path) for path in (clip.mixture, *clip.references)]
+def _written(clip: Clip) -> str:
+    return digest(list(map(stamp, clip.files)))
