@@ -10,7 +10,7 @@ from bss_cli.config.schema import Config
 from bss_cli.core.arrays import Array, Signals, Spectrogram
 from bss_cli.core.errors import ConfigError, InputError
 from bss_cli.core.estimate import Estimate
-from bss_cli.core.limits import MAX_CHANNELS
+from bss_cli.core.limits import MAX_CHANNELS, MAX_RATE
 from bss_cli.dsp.stft import Stft
 from bss_cli.io.array_files import array_names, read_arrays
 from bss_cli.io.configs import load_config
@@ -82,7 +82,8 @@ def _restored(arrays: dict[str, Array], saved: Config, config: Config) -> Unalig
     rate, first, reference = (int(arrays[name]) for name in ("rate", "first_bin", "reference"))
     channels, gain = arrays["channels"].tolist(), np.float32(arrays["gain"])
     samples = signals.shape[1]
-    if not saved.stft.fft_size or rate < 1 or first < 0 or max(channels) >= MAX_CHANNELS:
+    is_sound = 1 <= rate <= MAX_RATE and gain.shape == () and 0 < gain < np.inf
+    if not (is_sound and saved.stft.fft_size) or first < 0 or max(channels) >= MAX_CHANNELS:
         raise ValueError("a number is out of range")
     framing = Framing(
         saved.stft.transform(), rate, samples, slice(first, first + len(spectra)), arrays["frames"]

@@ -130,11 +130,6 @@ def report_row(label: str, config: Config, status: str, message: str) -> Row:
     }
 
 
-def recording_stem(job: Job) -> str:
-    """What an RTTM file calls the job's recording. Joined files go by their result folder's name."""
-    return job.place.inputs[0].stem if len(job.place.inputs) == 1 else job.place.name
-
-
 def algorithm_name(config: Config) -> str:
     """Empty while the choice is left to the recording."""
     return getattr(config.algorithm, "name", "")
@@ -188,7 +183,7 @@ def _save_tables(job: Job, record: Record, draft: Path, names: list[str]) -> Non
         from bss_cli.io.rttm import ACTIVITY, write_rttm
         from bss_cli.io.segments import write_segments
 
-        write_rttm(draft / ACTIVITY, diarization, recording_stem(job))
+        write_rttm(draft / ACTIVITY, diarization, job.stem)
         if (output := record.config.output).segments:
             offset = record.first_sample / record.rate
             write_segments(

@@ -17,14 +17,14 @@ from bss_cli.pipeline.plan import check_channel_count, memory_needed, resolve
 from bss_cli.pipeline.record import Record
 from bss_cli.pipeline.separate import prepare, separations
 from bss_cli.workflows.jobs import Job
-from bss_cli.workflows.results import Outcome, algorithm_name, recording_stem, save_result
+from bss_cli.workflows.results import Outcome, algorithm_name, save_result
 
 
 def separate_job(job: Job, progress: Callable[[float, float], None] | None = None) -> Outcome:
     started = time.perf_counter()
     recording = _open(job)
     references, warnings = job_references(job, recording.rate, recording.samples)
-    diarization, remarks = given_diarization(job.config, recording, recording_stem(job))
+    diarization, remarks = given_diarization(job.config, recording, job.stem)
     prepared = prepare(recording, job.config, diarization)
     references = references and references.within(prepared.recording)
     truth = references.read if references and job.config.needs_references else None
@@ -38,7 +38,7 @@ def preview_job(job: Job) -> Row:
     """What `separate_job` would do, as far as the files' headers tell."""
     recording = _open(job)
     job_references(job, recording.rate, recording.samples)
-    diarization, _ = given_diarization(job.config, recording, recording_stem(job))
+    diarization, _ = given_diarization(job.config, recording, job.stem)
     for stage in job.config.preprocessors:
         if stage.opens_from_header:
             recording = stage.open(recording)

@@ -33,7 +33,7 @@ def test_a_default_run_and_its_repetition_from_the_saved_config(clip):
     assert scores(folder, "sdri").min() > 10
     assert soundfile.info(folder / "source_1.wav").subtype == "FLOAT"
     np.testing.assert_allclose(sources_in(folder).sum(axis=0), mixture()[0], atol=1e-4)
-    assert f"Chose the algorithm {report[0]['algorithm']}" in done.stderr
+    assert report[0]["chain"] in done.stdout
     assert done.stdout.split()[:2] == ["input", "source"]
     assert "\x1b" not in done.stdout + done.stderr
 
