@@ -10,11 +10,11 @@ from bss_cli.aligners.bands import Bands
 from bss_cli.aligners.delays import Delays
 from bss_cli.aligners.learned import Learned
 from bss_cli.aligners.neighbours import Neighbours
-from bss_cli.core.arrays import Array, Permutation, floored, permuted
+from bss_cli.core.arrays import Array, Permutation, floored
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import NEGLIGIBLE, TINY
 from bss_cli.core.settings import about
-from bss_cli.dsp.activity import contrasted, power_ratio, settle
+from bss_cli.dsp.activity import contrasted, contrasted_ratio, settle
 from bss_cli.dsp.assignment import best_permutation, total_score
 
 # What each feature weighs in a bin's score. The optimum is flat, so they are round numbers.
@@ -43,16 +43,17 @@ class Auto(Aligner, frozen=True):
 
     def align(self, estimate: Estimate) -> Alignment:
         start = Learned().align(estimate).order
-        features = Features(estimate.permuted(start))
-        inertia = INERTIA * np.eye(start.shape[1])
-        move, changes = settle(lambda order: features.scores(order) + inertia, start.shape, self.passes)
-        order = permuted(start, move)
+        features = Features(estimate)
+        inertia = INERTIA * np.eye(start.shape[1])[start]
+        order, changes = settle(
+            lambda order: features.scores(order) + inertia, start.shape, self.passes, start=start
+        )
         if self.careful:
-            order = _where_convincing(order, estimate)
+            order = _where_convincing(order, estimate, features)
         return Alignment(order, changes)
 
 
-def _where_convincing(order: Permutation, estimate: Estimate) -> Permutation:
+def _where_convincing(order: Permutation, estimate: Estimate, features: "Features") -> Permutation:
     """If `order` changes little, takes back each run of moved bins that the features do not call for."""
     loudness = np.sqrt(estimate.power.sum(axis=(1, 2))) + TINY
     votes = np.tensordot(loudness, order[..., None] == np.arange(order.shape[1]), 1)
@@ -61,10 +62,9 @@ def _where_convincing(order: Permutation, estimate: Estimate) -> Permutation:
     staying = np.average(stays, weights=loudness)
     if staying < MOSTLY_RIGHT:
         return order
-    features = Features(estimate)
     scores = features.distant_scores(given)
     if min(staying, stays.mean()) < NEARLY_RIGHT:
-        # A wide run vouches for itself in either order. In the sum of the two, only the other bins speak.
+        # A wide run vouches for itself either way. In the sum of the two, only the other bins speak.
         scores += features.distant_scores(order)
     else:
         scores += PLAIN_ERROR * np.eye(order.shape[1])[given]
@@ -81,7 +81,7 @@ class Features:
         level = floored(power.mean(axis=2), NEGLIGIBLE)
         # Where an array cannot resolve all sources, the spare outputs hold only faint residue.
         self.trust = level / level.mean(axis=1, keepdims=True)
-        self.activity = contrasted(power_ratio(power))
+        self.activity = contrasted_ratio(power)
         self.magnitude = np.sqrt(power)
         self.neighbours = Neighbours(contrasted(self.magnitude))
         self.magnitude /= np.sqrt(level)[..., None]

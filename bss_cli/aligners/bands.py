@@ -4,7 +4,7 @@ import numpy as np
 
 from bss_cli.core.arrays import Array, Permutation, Power
 from bss_cli.core.floors import TINY
-from bss_cli.dsp.activity import pooled, standardised
+from bss_cli.dsp.activity import pooled, row_products, standardised
 
 HARMONICS = (1.5, 2, 3, 4)
 
@@ -33,13 +33,15 @@ class Bands:
 
     def activity_scores(self, activity: Array, order: Permutation) -> Array:
         """The correlation of standardised `activity` with each source's in the octaves around."""
-        return standardised(self._templates(self.nearby, activity, order))[self.of_bin] @ activity.mT
+        return row_products(
+            standardised(self._templates(self.nearby, activity, order)), activity, self.of_bin
+        )
 
     def harmonic_scores(self, magnitude: Power, order: Permutation) -> Array:
         """The Laplacian log-likelihood of unit-power `magnitude`, given each source's at its harmonics."""
         envelopes = self._templates(self.harmonic, magnitude, order) + np.float32(_QUIETEST)
         weights = envelopes.mean(axis=2, keepdims=True) / (envelopes * envelopes.shape[2])
-        return -np.log(weights[self.of_bin] @ magnitude.mT + np.float32(1e-9))
+        return -np.log(row_products(weights, magnitude, self.of_bin) + np.float32(1e-9))
 
     def _templates(self, weights: Array, values: Array, order: Permutation) -> Array:
         return np.tensordot(weights, pooled(values, order, self.starts), 1)

@@ -1,4 +1,4 @@
-"""The direction cue with no geometry and no scan: each source's delay between pairs of microphones."""
+"""The direction feature with no geometry and no scan: each source's delay between pairs of microphones."""
 
 import numpy as np
 
@@ -23,8 +23,8 @@ class Delays:
 
         `trust` is each output's say in the fit. The logarithm lets a close fit speak louder than a loose one.
         """
-        votes = permuted(self.phases * trust[..., None], order)
-        # What a bin's outputs share would draw all to one delay, yet in a random order only it has peaks.
+        votes = permuted(self.phases * trust[..., None].astype(np.float32), order)
+        # What a bin's outputs share would draw all to one delay, yet before alignment only it has peaks.
         lags, sums = lag_profile(votes - 0.5 * votes.mean(axis=1, keepdims=True), self.frequencies)
         undone = phasors(self.frequencies[:, None, None] * lags[sums.real.argmax(axis=-1)])
         misfit = (1 - (undone @ self.phases.mT).real / self.phases.shape[2]) / 2

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bss_cli.core.arrays import Array, Permutation, permuted
+from bss_cli.dsp.activity import row_products
 
 REACH = 3
 
@@ -12,7 +13,7 @@ class Neighbours:
 
     def __init__(self, sequences: Array) -> None:
         spans = range(1, min(REACH + 1, len(sequences)))
-        self.links = [sequences[:-span] @ sequences[span:].mT for span in spans]
+        self.links = [row_products(sequences[:-span], sequences[span:]) for span in spans]
 
     def scores(self, order: Permutation) -> Array:
         """How much each (bin, source, output) looks like that source in the bins around it."""

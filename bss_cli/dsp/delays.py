@@ -34,8 +34,9 @@ def lag_profile(cross: Array, frequencies: Array, oversampling: int = 4) -> tupl
     reach = min(int(LONGEST_DELAY * size * step), size // 2 - 1)
     places = np.arange(-reach, reach + 1)
     lags = places / (size * step)
-    sums = np.fft.ifft(np.moveaxis(cross, 0, -1), size, norm="forward")[..., places]
-    return lags, sums * phasors(frequencies[0] * lags)
+    # Only with a scale of its own does NumPy's transform stay in single precision.
+    sums = np.fft.ifft(np.moveaxis(cross, 0, -1), size)[..., places]
+    return lags, sums * (size * phasors(frequencies[0] * lags))
 
 
 def delay_range(first: Array, second: Array, frequencies: Array) -> tuple[float, float]:

@@ -12,17 +12,18 @@ from bss_cli.core.arrays import Array, Matrices, hermitian
 from bss_cli.dsp import kernels
 
 UpdateRule = Literal["ip1", "ip2", "iss"]
+_RULES = get_args(UpdateRule)
 
 
 def update_demixing(demixing: Matrices, covariances: Matrices, rule: UpdateRule) -> Matrices:
     """`demixing` (bins, channels, channels) after one sweep over the sources."""
-    demixing = np.array(demixing, complex, order="C")
     bins, sources, channels, _ = covariances.shape
     if kernels.library:
-        number = get_args(UpdateRule).index(rule)
-        covariances = np.ascontiguousarray(covariances, complex)
-        kernels.call("update_demixing", demixing, covariances, bins, sources, channels, number)
-        return demixing
+        updated = np.empty((bins, channels, channels), complex)
+        given = kernels.matrices(demixing, updated.shape), kernels.matrices(covariances)
+        kernels.call("update_demixing", *given, bins, sources, channels, _RULES.index(rule), updated)
+        return updated
+    demixing = demixing.astype(complex)
     if rule == "iss":
         for steered in range(channels):
             _steer(demixing, covariances, steered)

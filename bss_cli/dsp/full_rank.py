@@ -40,6 +40,13 @@ class FullRank:
                 moments[side, block] = sums.reshape(spatial[block].shape)
         return moments
 
+    def terms_and_moments(self, spatial: Matrices, variance: Power) -> tuple[Array, Matrices]:
+        return self.terms(spatial, variance), self.moments(spatial, variance)
+
+    def solved(self, spatial: Matrices, variance: Power) -> Spectrogram:
+        """z."""
+        return self.solve(spatial, variance)[0]
+
     def solve(self, spatial: Matrices, variance: Power) -> tuple[Spectrogram, float]:
         """z, and the negative log-likelihood."""
         result, loss = np.empty_like(self.spectra), 0.0
@@ -61,11 +68,7 @@ class FullRank:
 
 
 class CompiledFullRank(FullRank):
-    """The same sums from the kernel."""
-
-    def __init__(self, spectra: Spectrogram) -> None:
-        super().__init__(spectra)
-        self._planes = kernels.planes(spectra)
+    """The same sums from the kernel. But for `solve`, well-conditioned frames are in single precision."""
 
     def terms(self, spatial: Matrices, variance: Power) -> Array:
         terms = np.empty((2, *variance.shape), np.float32)
@@ -77,15 +80,29 @@ class CompiledFullRank(FullRank):
         self._fill(spatial, variance, None, moments, None, None)
         return moments
 
+    def terms_and_moments(self, spatial: Matrices, variance: Power) -> tuple[Array, Matrices]:
+        terms, moments = np.empty((2, *variance.shape), np.float32), np.empty((2, *spatial.shape), complex)
+        self._fill(spatial, variance, terms, moments, None, None)
+        return terms, moments
+
+    def solved(self, spatial: Matrices, variance: Power) -> Spectrogram:
+        solved = np.empty(self.spectra.shape, np.complex64)
+        self._fill(spatial, variance, None, None, solved, None)
+        return solved
+
     def solve(self, spatial: Matrices, variance: Power) -> tuple[Spectrogram, float]:
         solved, loss = np.empty(self.spectra.shape, np.complex64), np.zeros(len(spatial))
         self._fill(spatial, variance, None, None, solved, loss)
         return solved, float(loss.sum())
 
     def _fill(self, spatial: Matrices, variance: Power, *results: Array | None) -> None:
-        model = np.ascontiguousarray(spatial, complex), np.ascontiguousarray(variance, np.float32)
-        sizes = (*spatial.shape[:3], variance.shape[2])
-        kernels.call("full_rank_solve", self._planes, *model, *results, *sizes, MODEL_NOISE)
+        (bins, channels, frames), sources = self.spectra.shape, spatial.shape[1]
+        given = (
+            kernels.samples(self.spectra),
+            kernels.matrices(spatial, (bins, sources, channels, channels)),
+            kernels.reals(variance, (bins, sources, frames)),
+        )
+        kernels.call("full_rank_solve", *given, *results, bins, sources, channels, frames, MODEL_NOISE)
 
 
 def full_rank(spectra: Spectrogram) -> FullRank:
@@ -95,8 +112,9 @@ def full_rank(spectra: Spectrogram) -> FullRank:
 def riccati_update(spatial: Matrices, up: Matrices, down: Matrices) -> Matrices:
     """The positive definite H that solves  H down H = spatial up spatial,  given the two `moments`."""
     if kernels.library:
-        solution, up, down = (np.array(each, complex, order="C") for each in (spatial, up, down))
-        kernels.call("solve_riccati", solution, up, down, solution[..., 0, 0].size, solution.shape[-1])
+        solution, size = np.empty(spatial.shape, complex), spatial.shape[-1]
+        given = (kernels.matrices(each, spatial.shape) for each in (spatial, up, down))
+        kernels.call("solve_riccati", *given, solution, solution.size // size**2, size)
         return solution
     factor = np.linalg.cholesky(down)
     inverse = np.linalg.inv(factor)

@@ -5,6 +5,7 @@ BSS_KERNELS=numpy switches them off, and BSS_THREADS limits their threads.
 
 import ctypes
 import os
+import warnings
 from importlib.util import find_spec
 from typing import Any
 
@@ -13,7 +14,8 @@ import numpy as np
 from bss_cli.core.arrays import Array
 from bss_cli.core.errors import ConfigError
 
-_LANES = 8
+threads = 1
+"""How many threads the kernels use, and NumPy's calls in dsp/threads.py."""
 
 
 def cores() -> int:
@@ -22,6 +24,8 @@ def cores() -> int:
 
 
 def set_threads(count: int) -> None:
+    global threads
+    threads = count
     if library:
         call("set_threads", count)
 
@@ -37,12 +41,23 @@ def call(name: str, *arguments: Array | int | float | None) -> None:
     getattr(library, name)(*map(_foreign, arguments))
 
 
-def planes(spectra: Array) -> Array:
-    """(bins, channels, frames) as the kernels read it: real and imaginary rows, padded to whole vectors."""
-    bins, channels, frames = spectra.shape
-    rows = np.zeros((bins, channels, 2, -(-frames // _LANES) * _LANES), np.float32)
-    rows[:, :, 0, :frames], rows[:, :, 1, :frames] = spectra.real, spectra.imag
-    return rows
+def samples(values: Array, shape: tuple[int, ...] | None = None) -> Array:
+    """`values` as the kernels read spectra. Like the next two, it broadcasts to a `shape` that is given."""
+    return _laid_out(values, np.complex64, shape)
+
+
+def reals(values: Array, shape: tuple[int, ...] | None = None) -> Array:
+    return _laid_out(values, np.float32, shape)
+
+
+def matrices(values: Array, shape: tuple[int, ...] | None = None) -> Array:
+    return _laid_out(values, np.complex128, shape)
+
+
+def _laid_out(values: Array, kind: type, shape: tuple[int, ...] | None) -> Array:
+    return np.ascontiguousarray(
+        values if shape in (None, values.shape) else np.broadcast_to(values, shape), kind
+    )
 
 
 def _foreign(argument: Array | int | float | None) -> Any:
@@ -75,11 +90,10 @@ def _load() -> Any:
         portable = load_build("portable")
         return (portable and portable.processor_has_avx2() and load_build("avx2")) or portable
     except (OSError, AttributeError) as error:
-        import logging
-
-        logging.getLogger("bss_cli").warning(
-            f"warning: The compiled kernels cannot be loaded ({error}), so the NumPy fallback does the work, "
-            "several times more slowly. Install bss again, or set BSS_KERNELS=numpy to silence this."
+        warnings.warn(
+            f"The compiled kernels cannot be loaded ({error}), so the slower NumPy fallback is used. "
+            "Reinstall bss, or set BSS_KERNELS=numpy to silence this.",
+            stacklevel=1,
         )
         return None
 

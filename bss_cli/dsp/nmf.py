@@ -40,7 +40,7 @@ class LowRank:
         bands = np.maximum(
             1 - np.abs(place[:, None] - np.arange(rank, dtype=np.float32)), np.float32(LEAST_FACTOR)
         )
-        envelopes = np.tensordot((bands / bands.sum(axis=0)).T, power / level, 1).swapaxes(0, 1)
+        envelopes = (bands / bands.sum(axis=0) / level.swapaxes(0, 1)).mT @ power.swapaxes(0, 1)
         bases = (bands[:, None] + 0.5 / rank + 0.05 * chance.bases) * level
         return cls(bases, np.ascontiguousarray(envelopes * (1 + 0.1 * chance.activations) + 1e-6))
 
@@ -53,11 +53,8 @@ class LowRank:
     def step(self, power: Power) -> Power:
         """Updates each factor once towards `power`, which it may overwrite. Returns the new variance."""
         if kernels.library:
-            power = np.ascontiguousarray(power, np.float32)
-            bins, outputs, frames = power.shape
-            sources, rank, _ = self.activations.shape
-            factors = (self.bases, self.activations, self.gains)
-            kernels.call("nmf_step", power, *factors, bins, sources, outputs, rank, frames, LEAST_FACTOR)
+            power = kernels.reals(power)
+            self._compiled_steps(power, 1, power)
             return power
         up, down = self._felt_by_sources(power)
         rescale(
@@ -73,11 +70,14 @@ class LowRank:
         return self.variance()
 
     def fit(self, power: Power, steps: int) -> None:
-        for _ in range(steps):
-            self.step(power.copy())
+        if kernels.library and self.gains is None:
+            self._compiled_steps(kernels.reals(power), steps, None)
+        else:
+            for _ in range(steps):
+                self.step(power.copy())
 
     def reorder(self, order: Permutation) -> None:
-        """Forgets what the moved sources' bases said of the old order, and keeps only their level."""
+        """Forgets what the moved sources' bases said of the old permutation, and keeps only their level."""
         moved = order != np.arange(order.shape[1])
         mean_activation = self.activations.mean(axis=2)
         level = permuted((self.bases * mean_activation).mean(axis=2), order)
@@ -90,6 +90,15 @@ class LowRank:
         parts /= parts @ (parent[:, None] == parent)
         bases = np.ascontiguousarray(self.bases[..., parent] * parts, np.float32)
         return replace(self, bases=bases, activations=np.ascontiguousarray(self.activations[:, parent]))
+
+    def _compiled_steps(self, power: Power, steps: int, variance: Power | None) -> None:
+        bins, outputs, frames = power.shape
+        sources, rank, _ = self.activations.shape
+        given, sizes = (power, self.bases, self.activations), (rank, frames, LEAST_FACTOR)
+        if self.gains is None:
+            kernels.call("nmf_steps", *given, bins, sources, *sizes, steps, variance)
+        else:
+            kernels.call("mixed_nmf_step", *given, self.gains, bins, sources, outputs, *sizes)
 
     def _gradient_terms(self, power: Power) -> tuple[Power, Power]:
         down = np.reciprocal(self.variance())
@@ -107,4 +116,11 @@ class LowRank:
 
 def rescale(factor: Array, up: Array, down: Array) -> None:
     """The multiplicative update, in place. Its square root is what keeps the loss from rising."""
-    np.maximum(factor * np.sqrt(up / down), LEAST_FACTOR, out=factor)
+    alike = (
+        each.dtype == np.float32 and each.flags.c_contiguous and each.shape == factor.shape
+        for each in (factor, up, down)
+    )
+    if kernels.library and all(alike):
+        kernels.call("rescale_factors", factor, up, down, factor.size, LEAST_FACTOR)
+    else:
+        np.maximum(factor * np.sqrt(up / down), LEAST_FACTOR, out=factor)

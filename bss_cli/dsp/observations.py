@@ -35,6 +35,10 @@ class Observations:
             np.matmul(packed[block], products, out=power[block])
         return np.maximum(power, np.float32(NEGLIGIBLE), out=power)
 
+    def summed_power(self, filters: Matrices) -> Power:
+        """`power`, summed over each output's rows of `filters` (bins, outputs, rows, channels)."""
+        return sum(self.power(filters[:, :, row]) for row in range(filters.shape[2]))
+
     def covariances(self, variance: Power) -> Matrices:
         """The mean of x x^H / variance, (bins, sources, channels, channels). `variance` may have one bin."""
         weights = np.broadcast_to(np.float32(1 / self.frames) / variance, (self.bins, *variance.shape[1:]))
@@ -50,6 +54,10 @@ class Observations:
     def pooled_power(self, demixing: Matrices) -> Power:
         """The mean of `power` over the bins, (1, outputs, frames)."""
         return self.power(demixing).mean(axis=0, keepdims=True)
+
+    def laplace_covariances(self, demixing: Matrices) -> Matrices:
+        """Weights by the magnitude of the outputs."""
+        return self.covariances(np.sqrt(self.power(demixing)))
 
     def low_rank_covariances(self, demixing: Matrices, model: LowRank) -> Matrices:
         """Moves a `model` without gains one step towards the outputs, and weights by its variance."""
@@ -81,33 +89,40 @@ class CompiledObservations(Observations):
 
     def __init__(self, spectra: Spectrogram) -> None:
         super().__init__(spectra)
-        self._described = (kernels.planes(spectra), *spectra.shape, LOADING, SENSOR_NOISE)
+        self._described = (kernels.samples(spectra), *spectra.shape, LOADING, SENSOR_NOISE)
 
     def power(self, demixing: Matrices) -> Power:
-        power = np.empty((self.bins, demixing.shape[1], self.frames), np.float32)
-        kernels.call("demixed_power", *self._described, *_rows(demixing), power)
+        return self.summed_power(demixing[:, :, None])
+
+    def summed_power(self, filters: Matrices) -> Power:
+        power = np.empty((self.bins, filters.shape[1], self.frames), np.float32)
+        kernels.call("demixed_power", *self._described, *self._rows(filters), filters.shape[2], power)
         return power
 
     def pooled_power(self, demixing: Matrices) -> Power:
         power = np.empty((1, demixing.shape[1], self.frames), np.float32)
-        kernels.call("pooled_power", *self._described, *_rows(demixing), power)
+        kernels.call("pooled_power", *self._described, *self._rows(demixing), power)
         return power
 
     def covariances(self, variance: Power) -> Matrices:
-        result = np.empty((self.bins, variance.shape[1], self.channels, self.channels), complex)
-        weights = np.ascontiguousarray(variance, np.float32), variance.shape[1], len(variance) == 1
-        kernels.call("weighted_covariances", *self._described, *weights, result)
-        return result
+        sources, shared = variance.shape[1], len(variance) == 1
+        weights = kernels.reals(variance, (1 if shared else self.bins, sources, self.frames))
+        return self._covariances("weighted_covariances", weights, sources, shared)
+
+    def laplace_covariances(self, demixing: Matrices) -> Matrices:
+        return self._covariances("laplace_covariances", *self._rows(demixing))
 
     def low_rank_covariances(self, demixing: Matrices, model: LowRank) -> Matrices:
-        result = np.empty((self.bins, demixing.shape[1], self.channels, self.channels), complex)
         factors = model.bases, model.activations, model.bases.shape[2], LEAST_FACTOR
-        kernels.call("low_rank_covariances", *self._described, *_rows(demixing), *factors, result)
+        return self._covariances("low_rank_covariances", *self._rows(demixing), *factors)
+
+    def _covariances(self, kernel: str, given: Array, sources: int, *more: Array | float) -> Matrices:
+        result = np.empty((self.bins, sources, self.channels, self.channels), complex)
+        kernels.call(kernel, *self._described, given, sources, *more, result)
         return result
 
-
-def _rows(demixing: Matrices) -> tuple[Matrices, int]:
-    return np.ascontiguousarray(demixing, complex), demixing.shape[1]
+    def _rows(self, filters: Matrices) -> tuple[Matrices, int]:
+        return kernels.matrices(filters, (self.bins, *filters.shape[1:-1], self.channels)), filters.shape[1]
 
 
 def observe(spectra: Spectrogram) -> Observations:

@@ -11,8 +11,12 @@ from bss_cli.core.arrays import Array, Signals, Spectrogram
 from bss_cli.core.errors import ConfigError
 from bss_cli.core.limits import MAX_FFT_SIZE, MIN_FFT_SIZE
 from bss_cli.core.settings import Settings, about
+from bss_cli.dsp.threads import blocks, in_threads
 
 Window = Literal["hann", "hamming", "tukey"]
+
+_SAMPLES_AT_ONCE = 2**18
+"""So many samples of frames stay in the cache from the window to the transposition."""
 
 
 class Stft(Settings, frozen=True):
@@ -79,11 +83,15 @@ class Transform:
         # Only with a scale of its own does NumPy's forward transform stay in single precision.
         window = (self._window() * self.fft_size).astype(real)
         spectra = np.empty((self.fft_size // 2 + 1, channels, frames), np.result_type(real, np.complex64))
-        padded = np.zeros(frames * self.hop + lead, real)
-        for channel, signal in enumerate(signals):
-            padded[lead : lead + samples] = signal
-            pieces = sliding_window_view(padded, self.fft_size)[:: self.hop]
-            spectra[:, channel] = np.fft.rfft(pieces * window, norm="forward").T
+
+        def analyse_block(block: slice) -> None:
+            start, stop = block.start * self.hop - lead, block.stop * self.hop
+            padded = np.zeros((channels, stop - start), real)
+            padded[:, max(-start, 0) : samples - start] = signals[:, max(start, 0) : stop]
+            for channel, pieces in enumerate(sliding_window_view(padded, self.fft_size, 1)[:, :: self.hop]):
+                spectra[:, channel, block] = np.fft.rfft(pieces * window, norm="forward").T
+
+        in_threads(analyse_block, self._blocks(frames))
         return spectra
 
     def synthesise(self, spectra: Spectrogram, samples: int) -> Signals:
@@ -93,11 +101,16 @@ class Transform:
         dual = self._dual().astype(real)
         starts = range(0, self.fft_size, self.hop)
         signals = np.zeros((channels, frames + len(starts), self.hop), real)
-        for channel in range(channels):
-            pieces = np.fft.irfft(np.ascontiguousarray(spectra[:, channel].T), self.fft_size) * dual
-            for shift, start in enumerate(starts):
-                part = pieces[:, start : start + self.hop]
-                signals[channel, shift : shift + frames, : part.shape[1]] += part
+
+        def synthesise_channel(channel: int) -> None:
+            for block in self._blocks(frames):
+                pieces = np.fft.irfft(np.ascontiguousarray(spectra[:, channel, block].T), self.fft_size)
+                pieces *= dual
+                for shift, start in enumerate(starts):
+                    part = pieces[:, start : start + self.hop]
+                    signals[channel, block.start + shift : block.stop + shift, : part.shape[1]] += part
+
+        in_threads(synthesise_channel, range(channels))
         lead = self.fft_size - self.hop
         return signals.reshape(channels, -1)[:, lead : lead + samples]
 
@@ -105,6 +118,10 @@ class Transform:
         """How much of a filter's tap at each lag survives analysis and synthesis. Negative lags come last."""
         window, dual = (np.fft.rfft(each, 2 * self.fft_size) for each in (self._window(), self._dual()))
         return np.fft.irfft(dual * window.conj()) / self.hop
+
+    def _blocks(self, frames: int) -> list[slice]:
+        # Sixteen frames fill whole cache lines of a bin's row.
+        return blocks(frames, 16 * max(1, _SAMPLES_AT_ONCE // (16 * self.fft_size)))
 
     def _dual(self) -> Array:
         return self._window() / np.resize(self._coverage(), self.fft_size)

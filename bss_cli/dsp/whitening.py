@@ -7,6 +7,9 @@ import numpy as np
 
 from bss_cli.core.arrays import Matrices, Spectrogram, hermitian
 from bss_cli.core.floors import LEAST_EIGENVALUE_IN_BIN, LEAST_EIGENVALUE_OVERALL, TINY_SQUARED
+from bss_cli.dsp import kernels
+from bss_cli.dsp.hermitian import eigh
+from bss_cli.dsp.threads import blocks
 
 _BLOCK = 64
 
@@ -22,27 +25,41 @@ class Whitened:
     @classmethod
     def of(cls, mixture: Spectrogram) -> Self:
         # Closely spaced microphones differ in the last digits at low frequencies: both products need doubles.
-        blocks = [slice(first, first + _BLOCK) for first in range(0, len(mixture), _BLOCK)]
-        values, vectors = np.linalg.eigh(np.concatenate([covariance(mixture[block]) for block in blocks]))
+        values, vectors = eigh(covariance(mixture))
         least = np.maximum(
             LEAST_EIGENVALUE_IN_BIN * values[:, -1:], LEAST_EIGENVALUE_OVERALL * values.mean() + TINY_SQUARED
         )
         scale, vectors = np.sqrt(np.maximum(values, least))[:, None, ::-1], vectors[..., ::-1]
         forward = np.ascontiguousarray(hermitian(vectors / scale))
         spectra = np.empty(mixture.shape, np.complex64)
-        for block in blocks:
-            spectra[block] = forward[block] @ mixture[block]
+        if kernels.library:
+            kernels.call("whiten", kernels.samples(mixture), *mixture.shape, forward, spectra)
+        else:
+            for block in blocks(len(mixture), _BLOCK):
+                spectra[block] = forward[block] @ mixture[block]
         return cls(spectra, forward, vectors * scale)
 
 
 def covariance(spectra: Spectrogram) -> Matrices:
     """The mean over frames of x x^H."""
+    if spectra.ndim != 3:
+        return _covariance(spectra)
+    result = np.empty((*spectra.shape[:2], spectra.shape[1]), complex)
+    if kernels.library and spectra.dtype == np.complex64:
+        kernels.call("precise_covariances", kernels.samples(spectra), *spectra.shape, result)
+    else:
+        for block in blocks(len(spectra), _BLOCK):
+            result[block] = _covariance(spectra[block])
+    return result
+
+
+def _covariance(spectra: Spectrogram) -> Matrices:
     precise = spectra.astype(complex)
     return precise @ hermitian(precise) / spectra.shape[-1]
 
 
 def matrix_power(matrices: Matrices, exponent: float) -> Matrices:
     """A power of Hermitian matrices. Eigenvalues are floored, so the result is positive definite."""
-    values, vectors = np.linalg.eigh(matrices)
+    values, vectors = eigh(matrices)
     values = np.maximum(values, 1e-14 * values[..., -1:] + TINY_SQUARED)
     return (vectors * values[..., None, :] ** exponent) @ hermitian(vectors)

@@ -10,9 +10,8 @@ import numpy as np
 
 from bss_cli.core.arrays import Array, Permutation, Power, floored, normalised, permuted
 from bss_cli.core.estimate import Estimate
-from bss_cli.dsp.activity import pooled, standardised
+from bss_cli.dsp.activity import emphasised_shares, pooled, standardised
 from bss_cli.nn.layers import Tensor
-from bss_cli.nn.segments import emphasised_shares
 from bss_cli.nn.spatial_features import centred, spatial_features
 
 LIKENESSES = 16

@@ -5,25 +5,19 @@ from typing import Annotated, Literal, Protocol
 
 import numpy as np
 
-from bss_cli.core.arrays import (
-    Matrices,
-    Permutation,
-    Power,
-    Spectrogram,
-    normalised,
-    permuted,
-    squared_magnitude,
-)
+from bss_cli.core.arrays import Matrices, Permutation, Power, Spectrogram, hermitian, normalised, permuted
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import LOADING
 from bss_cli.core.settings import about
 from bss_cli.dsp.demixing import UpdateRule, update_demixing, with_background
+from bss_cli.dsp.filtering import filtered, filtered_power
+from bss_cli.dsp.hermitian import inverse_factor
 from bss_cli.separators import Algorithm, Problem, Separator
 
 Update = Annotated[UpdateRule, about("The demixing update: a row at a time, a pair at a time, or rank-1.")]
 Initial = Annotated[
     Literal["identity", "pca"] | None,
-    about("The first outputs, without a `start`. By default pca, if there are spare microphones."),
+    about("The first outputs, without a `start`. By default pca, in the overdetermined case."),
 ]
 
 
@@ -49,8 +43,17 @@ def demixing_from(problem: Problem, previous: Estimate) -> Matrices:
     steering = normalised(problem.whitened.forward @ previous.steering.mT, axis=1)
     # Two sources may share a direction in some bin. The small term keeps their rows independent.
     steering += LOADING * np.eye(*steering.shape[1:])
-    rows = np.linalg.inv(steering) if problem.sources == problem.channels else np.linalg.pinv(steering)
-    return with_background(normalised(rows))
+    return with_background(normalised(_pseudo_inverse(steering)))
+
+
+def _pseudo_inverse(matrices: Matrices) -> Matrices:
+    rows, columns = matrices.shape[1:]
+    if rows < columns:
+        return np.linalg.pinv(matrices)
+    if rows == columns:
+        return np.linalg.inv(matrices)
+    factor = inverse_factor(hermitian(matrices) @ matrices)
+    return hermitian(factor) @ (factor @ hermitian(matrices))
 
 
 class Demixer(Separator):
@@ -64,7 +67,7 @@ class Demixer(Separator):
         return self.demixing[:, : self.problem.sources]
 
     def outputs(self) -> Spectrogram:
-        return self.rows.astype(np.complex64) @ self.problem.whitened.spectra
+        return filtered(self.rows, self.problem.whitened.spectra)
 
     def power(self) -> Power:
         return self.problem.observations.power(self.rows)
@@ -80,18 +83,19 @@ class Demixer(Separator):
         return self._mixing() * np.linalg.norm(self.rows, axis=2, keepdims=True)
 
     def images(self, microphones: Iterable[int]) -> Iterator[Spectrogram]:
-        outputs, mixing = self.outputs(), self._mixing().astype(np.complex64)
-        return (outputs * mixing[:, :, [microphone]] for microphone in microphones)
+        mixing, spectra = self._mixing(), self.problem.whitened.spectra
+        return (filtered(mixing[:, :, [microphone]] * self.rows, spectra) for microphone in microphones)
 
     def responses(self, microphone: int) -> Matrices:
         """(bins, sources, channels): the filters that turn the mixture into the images at `microphone`."""
         return self._mixing()[:, :, [microphone]] * (self.rows @ self.problem.whitened.forward)
 
     def estimate(self) -> Estimate:
-        problem, outputs, mixing = self.problem, self.outputs(), self._mixing()
-        power = squared_magnitude(outputs)
-        power *= squared_magnitude(mixing).sum(axis=2, keepdims=True, dtype=np.float32)
-        outputs *= mixing[:, :, [problem.reference]].astype(np.complex64)
+        problem, mixing, spectra = self.problem, self._mixing(), self.problem.whitened.spectra
+        outputs = filtered(mixing[:, :, [problem.reference]] * self.rows, spectra)
+        power = filtered_power(
+            (np.linalg.norm(mixing, axis=2, keepdims=True) * self.rows)[:, :, None], spectra
+        )
         steering = mixing * np.linalg.norm(self.rows, axis=2, keepdims=True)
         return Estimate(outputs, power, problem.frequencies, problem.rate, steering, problem.mixture)
 
@@ -112,7 +116,7 @@ class SourceModel(Protocol):
         """The outputs' negative log-likelihood, summed over sources and averaged over bins and frames."""
 
     def permute(self, order: Permutation, power: Power) -> None:
-        """Follows a change of order. `power` is in the new one."""
+        """Follows a permutation. `power` is already permuted."""
 
 
 class AuxiliaryDemixer(Demixer):

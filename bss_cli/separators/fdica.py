@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bss_cli.core.arrays import Matrices
 from bss_cli.core.estimate import Estimate
 from bss_cli.separators import Iterations, Problem, Separator
 from bss_cli.separators.contrasts import Contrast
@@ -9,7 +10,7 @@ from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update
 
 
 class Fdica(Demixing, frozen=True):
-    """ICA in each bin on its own, with a Laplace density. The order is left to the aligner."""
+    """ICA in each bin on its own, with a Laplace density. The permutation is left to the aligner."""
 
     name = "fdica"
     paper = "Ono and Miyabe 2010"
@@ -20,4 +21,9 @@ class Fdica(Demixing, frozen=True):
 
     def begin(self, problem: Problem, previous: Estimate | None, random: np.random.Generator) -> Separator:
         model = Contrast("laplace")
-        return AuxiliaryDemixer(problem, self.first_demixing(problem, previous), model, self.update)
+        return FdicaDemixer(problem, self.first_demixing(problem, previous), model, self.update)
+
+
+class FdicaDemixer(AuxiliaryDemixer):
+    def covariances(self) -> Matrices:
+        return self.problem.observations.laplace_covariances(self.rows)

@@ -1,5 +1,6 @@
 """Each fast sum or solve, compiled and in NumPy, against its definition."""
 
+from functools import partial
 from itertools import permutations
 
 import numpy as np
@@ -10,6 +11,8 @@ from hypothesis import strategies as st
 from bss_cli.dsp import full_rank, kernels
 from bss_cli.dsp.assignment import best_permutation, total_score
 from bss_cli.dsp.demixing import update_demixing, with_background
+from bss_cli.dsp.filtering import filtered, filtered_power, total_power
+from bss_cli.dsp.hermitian import eigh, inverse_factor
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.dsp.observations import observe
 from bss_cli.dsp.whitening import Whitened, covariance
@@ -161,3 +164,69 @@ def test_sums_do_not_depend_on_the_count_of_threads(random):
         kernels.set_threads(threads)
         results.append(LowRank.random(power.shape, 3, np.random.default_rng(0)).step(power.copy()))
     np.testing.assert_array_equal(*results)
+
+
+@pytest.mark.usefixtures("both_kernels")
+@pytest.mark.parametrize(("sources", "channels", "rank"), [(2, 2, 2), (3, 4, 16), (5, 5, 3)])
+def test_fused_covariances_equal_their_steps(random, sources, channels, rank):
+    observations = observe(complex_noise(random, 300, channels, 29).astype(np.complex64))
+    rows = complex_noise(random, 300, sources, channels)
+    power = observations.power(rows)
+    close = partial(np.testing.assert_allclose, rtol=1e-3, atol=1e-4)
+    close(observations.pooled_power(rows), power.mean(axis=0, keepdims=True))
+    close(observations.summed_power(rows[:, None]), power.sum(axis=1, keepdims=True))
+    close(observations.laplace_covariances(rows), observations.covariances(np.sqrt(power)))
+    fused, stepped, fitted = (LowRank.random(power.shape, rank, np.random.default_rng(0)) for _ in range(3))
+    close(
+        observations.low_rank_covariances(rows, fused), observations.covariances(stepped.step(power.copy()))
+    )
+    fitted.fit(power, 2)
+    close(fitted.variance(), stepped.step(power))
+
+
+@pytest.mark.usefixtures("both_kernels")
+@pytest.mark.parametrize("frames", [3, 16, 43])
+def test_filtering(random, frames):
+    spectra = complex_noise(random, 19, 5, frames).astype(np.complex64)
+    filters, gains = np.tril(complex_noise(random, 19, 3, 5)), random.random((19, 3, frames), np.float32)
+    outputs = filters @ spectra
+    close = partial(np.testing.assert_allclose, rtol=1e-4, atol=1e-4)
+    close(filtered(filters, spectra), outputs)
+    close(filtered(filters, spectra, gains), gains * outputs)
+    rest = spectra[:, [1]] - (gains * outputs).sum(axis=1, keepdims=True)
+    close(filtered(filters, spectra, gains, spectra[:, 1]), gains * outputs + rest / 3)
+    close(filtered_power(filters[:, None], spectra)[:, 0], (np.abs(outputs) ** 2).sum(axis=1))
+    close(total_power(spectra), (np.abs(spectra) ** 2).sum(axis=1))
+
+
+@pytest.mark.usefixtures("both_kernels")
+@pytest.mark.parametrize("size", [1, 2, 3, 6, 17])
+def test_hermitian_decompositions(random, size):
+    matrices = positive_definite(random, 7, 3, size)
+    matrices[0, 0] = np.eye(size)
+    factor = inverse_factor(matrices)
+    np.testing.assert_allclose(factor, np.linalg.inv(np.linalg.cholesky(matrices)), atol=1e-9)
+    matrices[0, 1], matrices[0, 2] = 0, 1
+    values, vectors = eigh(matrices)
+    np.testing.assert_allclose(values, np.linalg.eigvalsh(matrices), atol=1e-9)
+    np.testing.assert_allclose((vectors * values[..., None, :]) @ vectors.conj().mT, matrices, atol=1e-9)
+
+
+@pytest.mark.parametrize("channels", [2, 5, 6])
+@pytest.mark.parametrize("noise", [1e-1, 1e-3, 1e-7])
+def test_full_rank_sums_keep_three_digits_however_ill_conditioned(random, channels, noise):
+    steering = complex_noise(random, 18, 2, channels, 1)
+    spatial = steering @ steering.conj().mT + noise * np.eye(channels)
+    variance = 10 ** random.uniform(-4, 1, (18, 2, 50)).astype(np.float32)
+    spectra = (steering[..., 0].mT @ (variance**0.5 * complex_noise(random, 18, 2, 50))).astype(np.complex64)
+    fast, plain = full_rank.full_rank(spectra), full_rank.FullRank(spectra)
+    (terms, moments), (true_terms, true_moments) = (
+        model.terms_and_moments(spatial, variance) for model in (fast, plain)
+    )
+    assert (np.abs(terms - true_terms) <= 3e-3 * true_terms.sum(axis=0)).all()
+    for found, true in (
+        (moments, true_moments),
+        (fast.solved(spatial, variance), plain.solved(spatial, variance)),
+    ):
+        error, size = (np.linalg.norm(each, axis=(-2, -1)) for each in (found - true, true))
+        assert (error < 3e-3 * size).all()

@@ -1,14 +1,14 @@
-// What every kernel stands on: vectors, complex numbers, small matrices, and threads over bins.
+// What every kernel stands on: rows of frames, loops that unroll, and threads over bins.
 #pragma once
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <cstdint>
-#include <cstring>
 #include <functional>
 #include <type_traits>
+#include <utility>
 #include <vector>
+
+#include "vectors.hpp"
 
 #if defined(__x86_64__)
 #include <xmmintrin.h>
@@ -20,53 +20,57 @@
 #define KERNEL extern "C" __attribute__((visibility("default")))
 #endif
 
-using Index = std::int64_t;
-
-// Vectors over frames. Rows start anywhere, so vectors are copied in and out, which assumes no alignment.
-typedef float Floats __attribute__((vector_size(32)));
-constexpr Index LANES = 8;
-
-inline Index padded(Index frames) { return (frames + LANES - 1) / LANES * LANES; }
-inline Floats load(const float* row) {
-    Floats values;
-    std::memcpy(&values, row, sizeof values);
-    return values;
-}
-inline void store(float* row, const Floats& values) { std::memcpy(row, &values, sizeof values); }
-inline void add_to(float* row, const Floats& values) { store(row, load(row) + values); }
-inline float total(const Floats& v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
-
-// Rows of frames, each padded with zeros to whole vectors.
+// Rows of frames, each aligned, and padded with zeros to whole vectors.
 class Rows {
   public:
-    Rows(Index rows, Index frames) : frames(frames), width(padded(frames)), values(rows * width) {}
-    float* operator[](Index row) { return values.data() + row * width; }
-    const float* operator[](Index row) const { return values.data() + row * width; }
+    Rows(Index rows = 0, Index frames = 0) : frames(frames), width(padded(frames)), values(rows * width / LANES) {}
+    float* operator[](Index row) { return reinterpret_cast<float*>(values.data()) + row * width; }
+    const float* operator[](Index row) const { return reinterpret_cast<const float*>(values.data()) + row * width; }
     void read(Index row, const float* source) { std::memcpy((*this)[row], source, frames * sizeof(float)); }
     void write(Index row, float* target) const { std::memcpy(target, (*this)[row], frames * sizeof(float)); }
-    void clear_padding(Index row) { std::fill((*this)[row] + frames, (*this)[row] + width, 0.0f); }
-    const Index frames, width;
+
+    // A complex row takes two: its real parts, then its imaginary parts.
+    void read(Index pair, const Sample* source) {
+        float *const re = (*this)[2 * pair], *const im = re + width;
+        Index t = 0;
+        for (const Index end = frames - LANES; t <= end; t += LANES) {
+            const Floats a = load(&source[t].re), b = load(&source[t + LANES / 2].re);
+            const Floats low = shuffled<0, 1, 2, 3, 8, 9, 10, 11>(a, b), high = shuffled<4, 5, 6, 7, 12, 13, 14, 15>(a, b);
+            store(re + t, shuffled<0, 2, 8, 10, 4, 6, 12, 14>(low, high));
+            store(im + t, shuffled<1, 3, 9, 11, 5, 7, 13, 15>(low, high));
+        }
+        for (; t < frames; ++t) re[t] = source[t].re, im[t] = source[t].im;
+    }
+    void write(Index pair, Sample* __restrict target) const {
+        const float *const re = (*this)[2 * pair], *const im = re + width;
+        for (Index t = 0, end = frames; t < end; ++t) target[t] = {re[t], im[t]};
+    }
+    // All channels of bin `f` of `spectra` (bins, channels, frames).
+    void read_bin(const Sample* spectra, Index f, Index channels) {
+        for (Index m = 0; m < channels; ++m) read(m, spectra + (f * channels + m) * frames);
+    }
+
+    Index frames, width;
 
   private:
-    std::vector<float> values;
+    std::vector<Floats> values;
 };
 
-// std::complex guards each product against NaN, and cannot hold vectors.
-template <class T>
-struct Complex {
-    T re{}, im{};
-    Complex operator+(const Complex& z) const { return {re + z.re, im + z.im}; }
-    Complex operator-(const Complex& z) const { return {re - z.re, im - z.im}; }
-    Complex operator*(const Complex& z) const { return {re * z.re - im * z.im, re * z.im + im * z.re}; }
-    Complex operator*(const T& gain) const { return {re * gain, im * gain}; }
-    void operator+=(const Complex& z) { *this = *this + z; }
-    void operator-=(const Complex& z) { *this = *this - z; }
-    Complex conj() const { return {re, -im}; }
-    T norm() const { return re * re + im * im; }
-    Complex inverse() const { return conj() * (1.0 / norm()); }
-};
-using Number = Complex<double>;
-using Samples = Complex<Floats>;
+inline void clear_padding(float* row, Index frames) {
+    const Index last = padded(frames) - LANES;
+    const Floats lane = {0, 1, 2, 3, 4, 5, 6, 7};
+    store(row + last, lane < float(frames - last) ? load(row + last) : Floats{});
+}
+
+inline float sum_of(const float* row, Index width) {
+    Floats even = {}, odd = {};
+    Index t = 0;
+    for (; t + 2 * LANES <= width; t += 2 * LANES) even += load(row + t), odd += load(row + t + LANES);
+    return total(t < width ? even + odd + load(row + t) : even + odd);
+}
+
+template <Index Value>
+using Constant = std::integral_constant<Index, Value>;
 
 // Processors of the x86 family without AVX2 are too rare to be worth the compiler's time.
 #if defined(__x86_64__) && !defined(__AVX2__)
@@ -75,28 +79,34 @@ constexpr bool UNROLLED = false;
 constexpr bool UNROLLED = true;
 #endif
 
-// Calls `body` with `size` as a compile-time constant when it is small, so that loops over it unroll.
-template <class Body>
+// Calls `body` with `size` as a compile-time constant if it is one of `Sizes`, so that loops over it unroll.
+template <Index... Sizes, class Body>
 inline void with_size(Index size, Body body) {
-    if constexpr (!UNROLLED) return body(size);
-    else switch (size) {
-        case 2: return body(std::integral_constant<Index, 2>());
-        case 3: return body(std::integral_constant<Index, 3>());
-        case 4: return body(std::integral_constant<Index, 4>());
-        default: return body(size);
-    }
+    if constexpr (UNROLLED)
+        if (((size == Sizes && (body(Constant<Sizes>()), true)) || ...)) return;
+    body(size);
 }
 
-// The same with eight, the next most common array, for a body that is small enough to unroll so far.
+// A loop that is unrolled entirely when its count is a constant.
+template <class Body, Index... Step>
+inline void repeat(std::integer_sequence<Index, Step...>, Body body) { (body(Step), ...); }
+template <Index Count, class Body>
+inline void repeat(Constant<Count>, Body body) { repeat(std::make_integer_sequence<Index, Count>(), body); }
 template <class Body>
-inline void with_size_or_eight(Index size, Body body) {
-    if constexpr (!UNROLLED) body(size);
-    else size == 8 ? body(std::integral_constant<Index, 8>()) : with_size(size, body);
+inline void repeat(Index count, Body body) {
+    for (Index step = 0; step < count; ++step) body(step);
+}
+
+// Covers `count` items by body(size, first), with constant sizes of `Most` and then ever halved.
+template <Index Most, class Body>
+inline void in_groups(Index count, Body body, Index first = 0) {
+    for (; first + Most <= count; first += Most) body(Constant<Most>(), first);
+    if constexpr (Most > 1) in_groups<Most / 2>(count, body, first);
 }
 
 // Room for a square matrix: on the stack when its size is a constant.
 template <class T, Index Size>
-inline auto square(std::integral_constant<Index, Size>) { return std::array<T, Size * Size>(); }
+inline auto square(Constant<Size>) { return std::array<T, Size * Size>(); }
 template <class T>
 inline auto square(Index size) { return std::vector<T>(size * size); }
 
