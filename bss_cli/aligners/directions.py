@@ -1,7 +1,7 @@
 """Scans of directions, for the aligners that tell sources apart by where they are."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Self
 
 import msgspec
 import numpy as np
@@ -25,6 +25,10 @@ class Scan:
     delays: Array
     channels: Array
     circular: bool = False
+
+    def at(self, points: Array) -> Self:
+        """The scan of those `points` alone."""
+        return replace(self, axis=self.axis[points], delays=self.delays[points])
 
     def likeness(self, steering: Matrices, frequencies: Array) -> Array:
         """The squared cosine between each steering vector and each plane wave, (bins, sources, points)."""

@@ -6,36 +6,58 @@ import numpy as np
 
 from bss_cli.aligners import Alignment, Measure, Passes
 from bss_cli.aligners.directions import Directional, Scan
-from bss_cli.core.arrays import Array, Permutation, normalised, unchanged
+from bss_cli.aligners.veto import veto
+from bss_cli.core.arrays import Array, Permutation, normalised, permuted, unchanged
 from bss_cli.core.errors import ConfigError, InputError
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import TINY, TINY_DOUBLE
 from bss_cli.core.settings import about
-from bss_cli.dsp.activity import match, power_ratio, settle, standardised, summed_in_order
-from bss_cli.dsp.assignment import best_permutation, total_score
+from bss_cli.dsp.activity import settle, summed_in_order
+from bss_cli.dsp.assignment import best_permutation, swap_gains
 
 Spectra = Array
 """(..., sources, points), each summing to 1 over the points of a scan."""
 
+Scanned = tuple[Scan, Spectra, Array]
+"""A scan, every bin's spectra (8) over it, and their (bins, sources) weights in the sum (7)."""
+
+_TIEBREAK = 1e-4
+"""The weight of cosine similarity beside the distance between peaks: less than one point of any scan."""
+_ALIAS_TOLERANCE = 0.1
+"""Of the denominator's range. A scan has six points to a lobe, so it misses a peak by 0.07 at most."""
+
 
 class Music(Directional, frozen=True):
-    """Gives each bin the order whose MUSIC spectra are nearest those of the whole band."""
+    """Gives each bin the permutation whose MUSIC spectra are nearest those of the whole band."""
 
     paper = "Tachioka, Permutation Alignment Based on MUSIC Spectrum Discrepancy"
     midway = (0.4, 0.6, 0.8)
 
-    band: Annotated[tuple[float, float], about("The reliable band of (7), in Hz.")] = (500.0, 4250.0)
+    band: Annotated[
+        tuple[float, float], about("The band, in Hz, whose bins are summed to find each source's direction.")
+    ] = (500.0, 4250.0)
     weight: Annotated[
         Literal["equal", "eigenvalue", "power"],
         about(
-            "A bin's say in the band's spectrum: the same for all, as in (5), or divided by power as in (6)."
+            "A bin's weight in that sum: the same for all, the root of its largest eigenvalue as "
+            "published, or that divided by the source's power."
         ),
     ] = "equal"
     loading: Annotated[
-        float, about("Added to the denominator of (5), as a share of its most.", gt=0, le=1)
+        float, about("Diagonal loading of the MUSIC denominator, relative to its maximum.", gt=0, le=1)
     ] = 0.01
+    margin: Annotated[
+        float,
+        about(
+            "MUSIC decides a bin only if any swap would lower its spectra at the sources' directions by "
+            "this many dB. With 0 it decides every bin, aliased or not, as published.",
+            ge=0,
+        ),
+    ] = 4.0
     passes: Passes = 20
-    veto: Annotated[bool, about("Overrule a bin's order where the sources' activity contradicts it.")] = True
+    veto: Annotated[
+        bool, about("Let power ratios decide the other bins, and overrule MUSIC where they clearly disagree.")
+    ] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,7 +72,6 @@ class Music(Directional, frozen=True):
 
     def align(self, estimate: Estimate) -> Alignment:
         scanned = self.spectra(estimate)
-        activity = standardised(power_ratio(estimate.power)) if self.veto else None
 
         def likeness(order: Permutation) -> Array:
             costs = [
@@ -60,7 +81,31 @@ class Music(Directional, frozen=True):
             return -np.sum(costs, axis=0)
 
         order, changes = settle(likeness, estimate.power.shape, self.passes)
-        return Alignment(order if activity is None else _unless_contradicted(order, activity), changes)
+        decided = np.ones(len(order), bool)
+        if self.margin:
+            decided = self.margins(estimate, scanned, order) > self.margin
+            order = _only_where(decided, order)
+        if not self.veto:
+            return Alignment(order, changes, {"music": float(decided.mean()), "veto": 0.0})
+        move = veto(permuted(estimate.power, order), estimate.frequencies, decided)
+        share = float((decided & (move == np.arange(move.shape[1])).all(axis=1)).mean())
+        return Alignment(permuted(order, move), changes, {"music": share, "veto": 1 - share})
+
+    def margins(self, estimate: Estimate, scanned: list[Scanned], order: Permutation) -> Array:
+        """For each bin, by how many dB `order` beats its best swap, at the peaks of the band's spectra.
+
+        Where the plane waves from two of those directions coincide, at low frequencies and wherever the
+        array aliases, swapping the two changes nothing and the margin vanishes.
+        """
+        steering = permuted(estimate.spatial_cue(self.name)[0], order)
+        likeness = [
+            scan.at(_band_spectra(spectra, weights, order).argmax(axis=1)).likeness(
+                steering, estimate.frequencies
+            )
+            for scan, spectra, weights in scanned
+        ]
+        gains = swap_gains(-10 * np.log10(1 - np.mean(likeness, axis=0) + self.loading))
+        return -np.where(np.eye(order.shape[1], dtype=bool), -np.inf, gains).max(axis=(1, 2))
 
     def total_discrepancy(self, estimate: Estimate, measure: Measure) -> float:
         """D1 or D2 of (9)."""
@@ -72,8 +117,7 @@ class Music(Directional, frozen=True):
             total += float(between.sum(dtype=float) - np.linalg.trace(between).sum(dtype=float)) / 2
         return total
 
-    def spectra(self, estimate: Estimate) -> list[tuple[Scan, Spectra, Array]]:
-        """For each scan, every bin's spectra (8), and their (bins, sources) weights in the sum (7)."""
+    def spectra(self, estimate: Estimate) -> list[Scanned]:
         steering, mixture = estimate.spatial_cue(self.name)
         frequencies = estimate.frequencies
         reliable = ((frequencies >= self.band[0]) & (frequencies <= self.band[1]))[:, None]
@@ -102,10 +146,17 @@ class Peak(Music, frozen=True):
     name = "music-pk"
 
     def discrepancy(self, first: Spectra, second: Spectra, scan: Scan) -> Array:
-        apart = np.abs(first.argmax(axis=-1)[..., None] - second.argmax(axis=-1)[..., None, :]) / len(
-            scan.axis
-        )
-        return np.minimum(apart, 1 - apart) if scan.circular else apart
+        points = np.arange(len(scan.axis))
+        peaks = _lobes(second) if self.margin else points == second.argmax(axis=-1, keepdims=True)
+        apart = np.abs(first.argmax(axis=-1, keepdims=True) - points).astype(np.float32) / len(points)
+        if scan.circular:
+            apart = np.minimum(apart, 1 - apart)
+        nearest = [
+            np.where(peaks, apart[..., [source], :], 1).min(axis=-1) for source in range(first.shape[-2])
+        ]
+        # Until the bins are sorted, two sources' sums may peak at one point, and then nothing would move.
+        tiebreak = _TIEBREAK * normalised(first) @ normalised(second).mT if self.margin else 0
+        return np.stack(nearest, axis=-2) - tiebreak
 
 
 class CosineSimilarity(Music, frozen=True):
@@ -161,7 +212,7 @@ class DensityPower(Music, frozen=True):
     ] = 0.2
 
     def discrepancy(self, first: Spectra, second: Spectra, scan: Scan) -> Array:
-        # Table I lacks the factor `first` on its first bracket. Without it every order would cost the same.
+        # Table I lacks the factor `first` on its first bracket. Without it all permutations cost the same.
         gamma = self.gamma
         own, other = ((each ** (1 + gamma)).sum(axis=-1) for each in (first, second))
         crossed = first @ (second**gamma).mT
@@ -180,12 +231,16 @@ def _band_spectra(spectra: Spectra, weights: Array, order: Permutation) -> Spect
     return total / total.sum(axis=1, keepdims=True)
 
 
-def _unless_contradicted(order: Permutation, activity: Array) -> Permutation:
-    """`order`, but where a bin's activity is clearly that of other sources, the bin follows it."""
-    agreement = match(standardised(summed_in_order(activity, order)), activity)
-    chance = activity.shape[2] ** -0.5  # the spread of a correlation between unrelated sequences
-    if total_score(agreement, order).mean() < chance * order.shape[1]:
-        return order
-    preferred = best_permutation(agreement)
-    gain = total_score(agreement, preferred) - total_score(agreement, order)
-    return np.where((gain > 2 * chance * (preferred != order).sum(axis=1))[:, None], preferred, order)
+def _only_where(decided: Array, order: Permutation) -> Permutation:
+    """`order` in the `decided` bins, with the sources numbered to suit the other bins, which stay."""
+    sources = np.arange(order.shape[1])
+    numbering = best_permutation((order[decided, None] == sources[:, None]).sum(axis=0))
+    return np.where(decided[:, None], order[:, numbering], sources)
+
+
+def _lobes(spectra: Spectra) -> Array:
+    """Marks each spectrum's highest peak and its aliases, which only the scan's grid makes any lower."""
+    misfit = 1 / spectra
+    around = np.pad(misfit, [(0, 0)] * (misfit.ndim - 1) + [(1, 1)], constant_values=np.inf)
+    highest = misfit.min(axis=-1, keepdims=True) + _ALIAS_TOLERANCE * np.ptp(misfit, axis=-1, keepdims=True)
+    return (misfit <= around[..., :-2]) & (misfit <= around[..., 2:]) & (misfit <= highest)

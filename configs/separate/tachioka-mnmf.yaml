@@ -7,6 +7,7 @@ aligner:
   band: [500, 4250]
   weight: eigenvalue
   loading: 1e-6
+  margin: 0
   passes: 1
   veto: false
   schedule: {at: [40, 45, 50, 55, 60]}

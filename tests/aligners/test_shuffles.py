@@ -1,6 +1,7 @@
 """Each aligner undoes a known shuffle."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,14 +10,16 @@ from bss_cli.aligners import Aligner
 from bss_cli.aligners.confidence import DOUBTFUL, bin_confidence, overall_confidence
 from bss_cli.core.arrays import unchanged
 from bss_cli.core.errors import InputError
-from bss_cli.core.estimate import Estimate
 from bss_cli.core.settings import parse
 from tests.signals import complex_noise, ideal_estimate, share_restored, shuffle
 
-# tests/neural shuffles for `deep` and `deep-subband`, which are trained for certain counts of sources.
-BLIND = [name for name in Aligner.registry if name not in ("none", "oracle", "deep", "deep-subband")]
+BLIND = [name for name in Aligner.registry if name not in ("none", "oracle")]
 DIRECTIONAL = [name for name in BLIND if name.startswith(("music", "doa"))]
-LEAST_RESTORED = {"auto": 0.97, "learned": 0.95, "sawada": 0.95}
+LEAST_RESTORED = {"auto": 0.97, "doa": 0.8, "power-ratio": 0.9, "murata": 0.8, "deep": 0.8}
+KNOWN_FAILURES = {
+    ("murata", sources): "One envelope for all bins describes speech only within an octave."
+    for sources in (2, 3, 4)
+}
 
 
 def restored(settings, estimate, order):
@@ -25,20 +28,18 @@ def restored(settings, estimate, order):
     return share_restored(order, found)
 
 
-@pytest.mark.parametrize("sources", [2, 3, 4])
-@pytest.mark.parametrize("name", BLIND)
-def test_real_spectra_are_put_back(talkers, name, sources):
+def shuffle_cases():
+    for name, sources in product(BLIND, (2, 3, 4)):
+        reason = KNOWN_FAILURES.get((name, sources))
+        if (name, sources) != ("deep", 4):  # which it refuses
+            marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
+            yield pytest.param(name, sources, marks=marks)
+
+
+@pytest.mark.parametrize(("name", "sources"), list(shuffle_cases()))
+def test_every_bin_of_real_spectra_is_put_back_at_the_defaults(talkers, name, sources):
     estimate = talkers(sources)
-    if name == "murata":  # It has one envelope for all bins, which holds for speech only within an octave.
-        octave = slice(64, 128)
-        estimate = Estimate(
-            estimate.spectra[octave], estimate.power[octave], estimate.frequencies[octave], 16_000
-        )
-    order = shuffle(len(estimate.power), sources)
-    if name == "hbp":  # It moves blocks, and takes the low band as its guide.
-        name = {"name": name, "bands": [[2000, None]]}
-        order = np.vstack([unchanged(256, sources), shuffle(len(order) - 256, sources, block=10)])
-    assert restored(name, estimate, order) > LEAST_RESTORED.get(str(name), 0.8)
+    assert restored(name, estimate, shuffle(len(estimate.power), sources)) > LEAST_RESTORED.get(name, 0.95)
 
 
 @pytest.mark.parametrize("sources", [2, 3, 4])
@@ -70,11 +71,35 @@ def plane_waves(delays, loudness):
 
 
 @pytest.mark.parametrize("spacing", [0.04, 1.0])
-@pytest.mark.parametrize("name", ["auto", *(name for name in DIRECTIONAL if name != "music-pk")])
+@pytest.mark.parametrize("name", ["auto", *DIRECTIONAL])
 def test_direction_alone_is_enough(name, spacing):
-    """Steady noise has no activity to tell. An aliased bin has several peaks, which music-pk cannot weigh."""
+    """Steady noise has no activity, and at one metre all bins above 170 Hz are aliased."""
     estimate = plane_waves(np.outer([-0.7, 0.4], [0, spacing / 340]), np.ones(80))
     assert restored(name, estimate, shuffle(257, 2)) > 0.85
+
+
+def test_music_leaves_the_bins_in_which_two_directions_alias():
+    """Delays 1 ms apart give one steering vector at each multiple of 1 kHz, which is every 32nd bin."""
+    estimate, order = plane_waves(np.array([[0, -6e-4], [0, 4e-4]]), np.ones(80)), shuffle(257, 2)
+    alignment = parse(Aligner, {"name": "music-cs", "veto": False}).align(estimate.permuted(order))
+    aliased = np.arange(257) % 32 == 0
+    assert (alignment.order[aliased] == [0, 1]).all()
+    clear = np.abs(np.arange(257) % 32 - 16) < 14
+    assert share_restored(order[clear], alignment.order[clear]) == 1
+    assert clear.mean() <= alignment.decided["music"] <= 1 - aliased.mean()
+    assert alignment.decided["veto"] == 0
+
+
+def test_the_veto_gets_the_credit_where_direction_cannot_tell():
+    loudness = np.random.default_rng(0).gamma(0.5, size=(2, 150))
+    estimate, order = plane_waves(np.array([[0, 1e-4], [0, 1e-4]]), loudness), shuffle(257, 2)
+    alone, both = (
+        parse(Aligner, {"name": "music-cs", "veto": veto}).align(estimate.permuted(order))
+        for veto in (False, True)
+    )
+    assert (alone.order == [0, 1]).all()
+    assert share_restored(order, both.order) == 1
+    assert both.decided == {"music": 0, "veto": 1}
 
 
 @pytest.mark.parametrize("name", ["music-cs", "doa"])
@@ -95,7 +120,7 @@ def test_eighteen_sources(name):
 
 
 @pytest.mark.parametrize("name", DIRECTIONAL)
-def test_a_missing_cue_names_its_source(name):
+def test_missing_directions_name_their_source(name):
     estimate = replace(plane_waves(np.eye(2) / 1e4, np.ones(8)), steering=None, mixture=None)
     with pytest.raises(InputError, match="--mixture"):
         parse(Aligner, name).align(estimate)
