@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from bss_cli.aligners import Aligner, Alignment
+from bss_cli.aligners import Aligner, Alignment, Passes
 from bss_cli.core.arrays import Array, Permutation, Power, floored, permuted, unchanged
 from bss_cli.core.errors import ConfigError
 from bss_cli.core.estimate import Estimate
@@ -30,7 +30,7 @@ _FLOOR = 0.1
 
 
 class Hbp(Aligner, frozen=True):
-    """Hides a band, predicts it from the rest, and gives each block the order nearest the prediction."""
+    """Masks a band, inpaints it from the rest, and gives each block the permutation nearest the result."""
 
     name = "hbp"
     paper = "Li, Kameoka and Seki 2022"
@@ -41,7 +41,8 @@ class Hbp(Aligner, frozen=True):
             "The bands to mask, in turn, in Hz; null is the top. The paper's is [[2000, null]].", min_length=1
         ),
     ] = BANDS
-    block: Annotated[int, about("Bins that move together.", ge=1)] = 10
+    block: Annotated[int, about("Bins that move together. The paper has 10; FDICA needs 1.", ge=1)] = 1
+    passes: Passes = 3
     inpainter: Annotated[
         Literal["envelope", "network"],
         about("What predicts a band: the level of the nearest bins, or the network of fastmvae2."),
@@ -56,15 +57,21 @@ class Hbp(Aligner, frozen=True):
             raise ConfigError("aligner.weights needs 'inpainter: network'.")
 
     def align(self, estimate: Estimate) -> Alignment:
-        """Algorithm 1."""
-        power, frequencies = estimate.power.copy(), estimate.frequencies
-        order, changes = unchanged(*power.shape[:2]), []
-        for low, high in self.bands:
-            masked = (frequencies >= low) & (frequencies < (high or np.inf))
-            if masked.any() and not masked.all():
-                move = block_order(power[masked], self._inpaint(power, masked, frequencies), self.block)
-                order[masked], power[masked] = permuted(order[masked], move), permuted(power[masked], move)
-                changes.append(int((move != np.arange(move.shape[1])).any(axis=1).sum()))
+        """Algorithm 1. Without a source model's variance, the separated power stands in for it."""
+        frequencies = estimate.frequencies
+        variance = estimate.power if estimate.variance is None else estimate.variance
+        masks = [(frequencies >= low) & (frequencies < (high or np.inf)) for low, high in self.bands]
+        masks = [masked for masked in masks if masked.any() and not masked.all()]
+        order, changes = unchanged(*variance.shape[:2]), []
+        for _ in range(self.passes):
+            before = order.copy()
+            for masked in masks:
+                predicted = self._inpaint(permuted(variance, order), masked, frequencies)
+                move = block_order(permuted(estimate.power[masked], order[masked]), predicted, self.block)
+                order[masked] = permuted(order[masked], move)
+            changes.append(int((order != before).any(axis=1).sum()))
+            if not changes[-1]:
+                break
         return Alignment(order, tuple(changes))
 
     def _inpaint(self, power: Power, masked: Array, frequencies: Array) -> Power:
@@ -77,14 +84,14 @@ class Hbp(Aligner, frozen=True):
 
 
 def block_order(power: Power, predicted: Power, block: int) -> Permutation:
-    """Each block's order by the Itakura-Saito cost (12), of which only the ratio depends on the order."""
+    """Each block's permutation by the Itakura-Saito cost (12), of which only the ratio depends on it."""
     ratios = np.reciprocal(floored(predicted, 1e-9)) @ power.mT
     cost = np.add.reduceat(ratios.astype(float), np.arange(0, len(power), block))
     return best_permutation(-cost).repeat(block, axis=0)[: len(power)]
 
 
 def nearby_envelope(power: Power, masked: Array, frequencies: Array) -> Power:
-    """Shares the masked bins' total power, which no order changes, as the sources share the nearest bins."""
+    """Shares the masked bins' total power, which no permutation changes, as the nearest bins are shared."""
     octaves = np.log2(frequencies + 250)
     distance = np.maximum(octaves[masked][0] - octaves, octaves - octaves[masked][-1])
     weights = (~masked * np.exp(-np.abs(distance) / _REACH) / (frequencies + 250)).astype(np.float32)

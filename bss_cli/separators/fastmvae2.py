@@ -1,8 +1,10 @@
 """FastMVAE2: demixing in which one pass through an autoencoder gives each source's variance."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from bss_cli.core.arrays import Matrices, Power, floored, squared_magnitude
+from bss_cli.core.arrays import Array, Matrices, Permutation, Power, floored, permuted, squared_magnitude
 from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.demixing import update_demixing
 from bss_cli.nn.chimera import Chimera
@@ -30,26 +32,42 @@ class FastMvae2(Demixing, frozen=True):
 
 
 class NeuralDemixer(Demixer):
-    """The model keeps nothing between steps, so it always describes the order of the last alignment."""
+    """An iteration updates the source model and then the demixing matrices.
+
+    An estimate already holds the next iteration's variances, and a permutation moves them with the filters.
+    So an aligner acts between the two updates, as in Algorithm 1 of Li, Kameoka and Seki 2022.
+    """
 
     def __init__(self, problem: Problem, demixing: Matrices, settings: FastMvae2) -> None:
         super().__init__(problem, demixing)
         self.network, self.weights = load_weights(Chimera, settings.weights)
         self.rule = settings.update
+        self.variance = self._variance(self.power())
 
     def step(self) -> None:
-        covariances = self.problem.observations.covariances(self._variance(self.power()))
+        covariances = self.problem.observations.covariances(self.variance)
         self.demixing = update_demixing(self.demixing, covariances, self.rule)
+        self.variance = self._variance(self.power())
 
     def loss(self) -> float:
-        power = self.power()
-        variance = self._variance(power)
-        return mean_over_points(power / variance + np.log(variance)) + self.volume_loss()
+        return mean_over_points(self.power() / self.variance + np.log(self.variance)) + self.volume_loss()
+
+    def permute(self, order: Permutation) -> None:
+        super().permute(order)
+        self.variance = permuted(self.variance, order)
+
+    def estimate(self) -> Estimate:
+        return replace(super().estimate(), variance=self.variance * self._loudness().astype(np.float32))
+
+    def _loudness(self) -> Array:
+        """(bins, sources, 1): projection back, from an output's power to its power over all microphones."""
+        gains = squared_magnitude(self.steering()).sum(axis=2) / squared_magnitude(self.rows).sum(axis=2)
+        return gains[..., None]
 
     def _variance(self, power: Power) -> Power:
         """The outputs have no scale of their own, so the network hears them as the microphones do."""
-        loudness = squared_magnitude(self.steering()).sum(axis=2) / squared_magnitude(self.rows).sum(axis=2)
-        gains = floored(loudness / loudness.mean()).astype(np.float32)[..., None]
+        loudness = self._loudness()
+        gains = floored(loudness / loudness.mean()).astype(np.float32)
         nothing = np.zeros(len(power), bool)
         variance = self.network.variances(self.weights, power * gains, self.problem.frequencies, nothing)
         variance /= variance.mean(axis=2, keepdims=True)

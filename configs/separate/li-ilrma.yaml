@@ -5,4 +5,5 @@ aligner:
   name: hbp
   bands: [[2000, null]]
   block: 10
+  passes: 1
   schedule: {every: 10} # the times in the paper's Table 3 imply about one iteration in ten
