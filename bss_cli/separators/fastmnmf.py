@@ -1,9 +1,10 @@
 """FastMNMF2: multichannel NMF whose spatial covariances one matrix in each bin makes diagonal."""
 
 from collections.abc import Iterable, Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
+from msgspec.structs import replace
 
 from bss_cli.core.arrays import (
     Array,
@@ -14,17 +15,21 @@ from bss_cli.core.arrays import (
     hermitian,
     normalised,
     permuted,
+    squared_magnitude,
 )
 from bss_cli.core.estimate import Estimate
+from bss_cli.core.floors import LOADING, SENSOR_NOISE
 from bss_cli.core.settings import about
 from bss_cli.dsp.assignment import best_permutation
 from bss_cli.dsp.demixing import update_demixing
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.separators import Algorithm, Bases, Problem, Separator
+from bss_cli.separators.cacgmm import Cacgmm
 from bss_cli.separators.demixer import Update, demixing_from, mean_over_points
 from bss_cli.separators.wiener import principal_directions, shares
 
 REFIT_STEPS = 10
+START_STEPS = 5
 LEAK = 1e-2
 GRADUAL_BASES = 2
 
@@ -37,12 +42,18 @@ class FastMnmf(Algorithm, frozen=True):
 
     bases: Bases = 8
     initial: Annotated[
-        Literal["circular", "gradual"],
+        Literal["circular", "gradual"] | None,
         about(
-            "Deal the channels to the sources in turn; `gradual` also runs the first third with two bases."
+            "Deal the channels to the sources in turn; `gradual` also runs the first third with two bases. "
+            "By default circular, but underdetermined input starts from cacgmm."
         ),
-    ] = "circular"
+    ] = None
     update: Update = "ip1"
+
+    def for_underdetermined(self) -> Self:
+        if self.start or self.initial:
+            return self
+        return replace(self, start=Cacgmm(iterations=20))
 
     def begin(self, problem: Problem, previous: Estimate | None, random: np.random.Generator) -> Separator:
         separator = FastMnmfSeparator(problem, self, random)
@@ -69,14 +80,28 @@ class FastMnmfSeparator(Separator):
         if sources <= channels:
             self.diagonaliser = demixing_from(self.problem, previous)
             self.gains[:, sources:] = 1 / sources
+            self.factors.fit(self._power(), REFIT_STEPS)
         else:
-            # With more sources than outputs none has an output of its own: the masks must lead.
-            share = shares(previous.power)
-            self.diagonaliser, self.gains[:] = _diagonalised(self.problem, share, self.diagonaliser)
-            power = (self._power().sum(axis=1, keepdims=True) * share).astype(np.float32)
-            LowRank(self.factors.bases, self.factors.activations).fit(power, REFIT_STEPS)
-            return
-        self.factors.fit(self._power(), REFIT_STEPS)
+            self._start_underdetermined(previous)
+
+    def _start_underdetermined(self, previous: Estimate) -> None:
+        """The sources that lie farthest apart get an output each, and the others a part of every output."""
+        assert previous.steering is not None
+        channels = self.problem.channels
+        steering = normalised(self.problem.whitened.forward @ previous.steering.mT, axis=1)
+        owners = _farthest_apart(steering, channels)
+        self.gains[:] = 1 / channels
+        self.gains[owners] = np.maximum(np.eye(channels), LEAK)
+        self.diagonaliser = normalised(np.linalg.inv(steering[:, :, owners] + LOADING * np.eye(channels)))
+        share = shares(previous.power)
+        for _ in range(START_STEPS):
+            variance = share * (self._power() / (self.gains.T @ share)).mean(axis=1, keepdims=True)
+            variance += np.float32(SENSOR_NOISE)
+            covariances = self.problem.observations.covariances(self.gains.T @ variance)
+            self.diagonaliser = update_demixing(self.diagonaliser, covariances, "ip2")
+        self.factors = LowRank.from_bands(variance, self.factors.bases.shape[2], self.random)
+        self.factors.fit(variance, 2 * REFIT_STEPS)
+        self.factors.gains = self.gains
 
     def step(self) -> None:
         covariances = self.problem.observations.covariances(self.factors.step(self._power()))
@@ -91,7 +116,7 @@ class FastMnmfSeparator(Separator):
         return fit - 2 * float(np.linalg.slogdet(self.diagonaliser)[1].mean())
 
     def permute(self, order: Permutation) -> None:
-        # All bins share the gains, so a bin changes its order by moving the diagonaliser's rows instead.
+        # All bins share the gains, so a bin is permuted by moving the diagonaliser's rows instead.
         owners = normalised(self.gains / self.gains.sum(axis=1, keepdims=True), axis=0)
         self.diagonaliser = permuted(self.diagonaliser, best_permutation(owners.T @ owners[order]))
         self.factors.reorder(order)
@@ -120,13 +145,11 @@ def _circular_gains(sources: int, channels: int) -> Array:
     return gains
 
 
-def _diagonalised(problem: Problem, share: Power, diagonaliser: Matrices) -> tuple[Matrices, Array]:
-    """A diagonaliser and gains that fit each source's `share` of the mixture."""
-    sources, channels = problem.sources, problem.channels
-    # The outputs are spread along the sources, so that each source has a blend of its own.
-    distance = np.abs(np.linspace(0, channels - 1, sources)[:, None] - np.arange(channels))
-    gains = np.maximum(1 - distance, LEAK).astype(np.float32)
-    covariances = problem.observations.covariances(gains.T @ share)
-    for _ in range(REFIT_STEPS):
-        diagonaliser = update_demixing(diagonaliser, covariances, "ip2")
-    return diagonaliser, gains
+def _farthest_apart(steering: Matrices, count: int) -> list[int]:
+    """`count` sources, taken greedily, whose unit `steering` (bins, channels, sources) is least alike."""
+    likeness = squared_magnitude(hermitian(steering) @ steering).mean(axis=0)
+    np.fill_diagonal(likeness, np.inf)
+    chosen = [int(likeness.min(axis=1).argmin())]
+    while len(chosen) < count:
+        chosen.append(int(likeness[chosen].sum(axis=0).argmin()))
+    return chosen

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bss_cli.aligners import Aligner
 from bss_cli.core.arrays import permuted
 from bss_cli.core.settings import parse
 from bss_cli.dsp import kernels
@@ -12,7 +13,7 @@ from bss_cli.separators import Algorithm
 from tests.signals import begin, shuffle, toy_problem
 
 VARIANTS = [
-    *({"name": name} for name in Algorithm.registry if name != "fastmvae2"),  # tests/neural has that one
+    *({"name": name} for name in Algorithm.registry if Algorithm.named(name).blind and name != "fastmvae2"),
     *({"name": name, "update": rule} for name in ("auxiva", "ilrma", "fastmnmf") for rule in ("ip2", "iss")),
     {"name": "auxiva", "model": "gauss"},
     {"name": "fdica", "update": "ip1", "initial": "pca"},
@@ -81,6 +82,30 @@ def test_a_low_rank_model_does_not_pull_moved_bins_back(name):
             separator.step()
     likeness = np.abs(good @ separator.estimate().spectra.conj().mT)
     assert (np.trace(likeness, axis1=1, axis2=2) > likeness[:, 0, 1] + likeness[:, 1, 0]).all()
+
+
+def test_fastmvae2_is_aligned_between_its_two_updates():
+    """The demixing update must use the variances that the aligner saw, moved with the filters."""
+    problem, order = toy_problem(2, 2, bins=33), shuffle(33, 2)
+    moved, unmoved = (after(2, "fastmvae2", problem) for _ in range(2))
+    estimate = moved.estimate()
+    np.testing.assert_allclose((estimate.power / estimate.variance).mean(axis=2), 1, atol=0.02)
+    moved.permute(order)
+    np.testing.assert_allclose(moved.estimate().variance, estimate.permuted(order).variance, rtol=1e-4)
+    np.testing.assert_array_equal(moved.variance, permuted(unmoved.variance, order))
+
+
+@pytest.mark.parametrize(("sources", "channels"), [(3, 2), (5, 3)])
+def test_fastmnmf_keeps_the_sources_of_an_underdetermined_start(sources, channels):
+    problem, algorithm = toy_problem(sources, channels, frames=200), parse(Algorithm, "fastmnmf")
+    assert algorithm.for_underdetermined().start.name == "cacgmm"
+    start = after(20, "cacgmm", problem).estimate()
+    start = start.permuted(parse(Aligner, "sawada").align(start).order)
+    separator = algorithm.begin(problem, start, np.random.default_rng(0))
+    for _ in range(10):
+        separator.step()
+    likeness = (start.spectra @ separator.estimate().spectra.conj().mT).real.sum(axis=0)
+    assert likeness.argmax(axis=1).tolist() == list(range(sources))
 
 
 @pytest.mark.usefixtures("both_kernels")
