@@ -7,14 +7,14 @@ from bss_cli.aligners.directions import Directional
 from bss_cli.core.arrays import Array, Permutation, permuted
 from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.activity import settle, summed_in_order
-from bss_cli.dsp.assignment import best_permutation
+from bss_cli.dsp.assignment import best_permutation, total_score
 
 SHARPNESS = 8
 """The power to which likeness is raised, so that a vote goes to few directions."""
 
 
 class Doa(Directional, frozen=True):
-    """Fits a direction to each source, and gives each bin the order that is nearest them."""
+    """Fits a direction to each source, and gives each bin the permutation that is nearest them."""
 
     name = "doa"
     paper = "Saruwatari et al. 2003; Sawada et al. 2004"
@@ -40,7 +40,7 @@ class Doa(Directional, frozen=True):
 
 
 def _peaks(likeness: Array) -> tuple[float, Permutation]:
-    """How clearly a scan tells the sources apart, and the order that its most voted directions give."""
+    """How clearly a scan tells the sources apart, and the permutation that its most voted directions give."""
     sources = likeness.shape[1]
     # A vote is an output's lead within its bin, so that low bins, where all look alike, have none.
     votes = np.maximum(likeness**SHARPNESS - (likeness**SHARPNESS).mean(axis=1, keepdims=True), 0)
@@ -51,6 +51,4 @@ def _peaks(likeness: Array) -> tuple[float, Permutation]:
         open_votes *= 1 - (nearest == nearest.max(axis=1, keepdims=True)) * nearest**2
     scores = likeness[:, :, centres].mT
     order = best_permutation(scores)
-    return float(
-        np.take_along_axis(scores - scores.mean(axis=2, keepdims=True), order[..., None], 2).sum()
-    ), order
+    return float(total_score(scores - scores.mean(axis=2, keepdims=True), order).sum()), order

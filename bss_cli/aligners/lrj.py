@@ -15,6 +15,8 @@ from bss_cli.dsp.activity import match, settle, summed_in_order
 from bss_cli.dsp.assignment import best_permutation, swap_gains
 
 MOST_EXHAUSTIVE = 8
+_MOST_TOTALS = 1 << 22
+"""Likelihoods of whole permutations that the exhaustive search holds in memory at once."""
 
 
 class Jump(Aligner, frozen=True):
@@ -38,13 +40,13 @@ class Jump(Aligner, frozen=True):
 
 
 class LikelihoodRatioJump(Jump, frozen=True):
-    """Gives each bin its likeliest order under the sources' time envelopes."""
+    """Gives each bin its likeliest permutation under the sources' time envelopes."""
 
     name = "lrj"
     paper = "Mitianoudis and Davies 2003"
 
     exhaustive: Annotated[
-        bool, about("Try all N! orders, as published. An assignment finds the same one sooner.")
+        bool, about("Try all N! permutations, as published. An assignment finds the same one sooner.")
     ] = False
 
     def choose(self, likelihoods: Array) -> Permutation:
@@ -57,7 +59,10 @@ class LikelihoodRatioJump(Jump, frozen=True):
                 "Leave it out: the result is the same."
             )
         orders = np.array(list(permutations(range(sources))))
-        return orders[[table[np.arange(sources), orders].sum(axis=1).argmax() for table in likelihoods]]
+        picks = np.eye(sources, dtype=likelihoods.dtype)[orders].reshape(len(orders), -1).T
+        tables = likelihoods.reshape(len(likelihoods), -1)
+        parts = np.array_split(tables, -(-len(tables) * len(orders) // _MOST_TOTALS))
+        return orders[np.concatenate([(part @ picks).argmax(axis=1) for part in parts])]
 
 
 class ReducedLikelihoodRatioJump(Jump, frozen=True):

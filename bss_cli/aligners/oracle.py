@@ -19,7 +19,7 @@ class NoAligner(Aligner, frozen=True):
 
 
 class Oracle(Aligner, frozen=True):
-    """The order that is nearest the references. Not blind: it shows what alignment could gain."""
+    """The permutation nearest the references. It is not blind, and shows what alignment could gain."""
 
     name = "oracle"
     needs_references = True
@@ -31,10 +31,11 @@ class Oracle(Aligner, frozen=True):
 
 
 def true_order(spectra: Spectrogram, references: Spectrogram) -> Permutation:
-    """The order with the least squared error in each bin."""
+    """The permutation with the least squared error in each bin."""
     if references.shape[1] != spectra.shape[1]:
         raise InputError(
-            f"The true order needs one reference for each source, but there are {references.shape[1]} "
-            f"references and {spectra.shape[1]} sources. Set -n, or give the others with -r."
+            "The true permutation needs one reference for each source, but there are "
+            f"{references.shape[1]} references and {spectra.shape[1]} sources. "
+            "Set -n, or give the others with -r."
         )
     return best_permutation(np.real(references @ hermitian(spectra)))

@@ -1,10 +1,13 @@
 """Sawada, Araki and Makino 2007: power ratios clustered over all bins, then refined among related ones."""
 
+from typing import Annotated
+
 import numpy as np
 
 from bss_cli.aligners import Aligner, Alignment, Passes
 from bss_cli.core.arrays import Array, Permutation, permuted
 from bss_cli.core.estimate import Estimate
+from bss_cli.core.settings import about
 from bss_cli.dsp.activity import clustered, power_ratio, standardised
 from bss_cli.dsp.assignment import best_permutation
 
@@ -18,10 +21,15 @@ class Sawada(Aligner, frozen=True):
     paper = "Sawada, Araki and Makino 2007"
 
     passes: Passes = 50
+    refine: Annotated[
+        bool, about("Refine after clustering. Without it, this is the baseline of Wang, Ding and Yin.")
+    ] = True
 
     def align(self, estimate: Estimate) -> Alignment:
         activity = standardised(power_ratio(estimate.power))
         order, changes = clustered(activity, self.passes)
+        if not self.refine:
+            return Alignment(order, changes)
         related = related_bins(estimate.frequencies)
         activity, stale = permuted(activity, order), np.ones(len(order), bool)
         for _ in range(self.passes):

@@ -1,11 +1,15 @@
 """Wang, Ding and Yin 2010, and the method of Murata et al. whose scheme it takes."""
 
+from typing import Annotated
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bss_cli.aligners import Aligner, Alignment
 from bss_cli.core.arrays import Array, Permutation, Power, unchanged
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import TINY
+from bss_cli.core.settings import about
 from bss_cli.dsp.activity import power_ratio, standardised
 from bss_cli.dsp.assignment import best_permutation
 
@@ -29,9 +33,19 @@ class Murata(Aligner, frozen=True):
     name = "murata"
     paper = "Murata, Ikeda and Ziehe 2001"
 
+    smoothing: Annotated[
+        int, about("Frames on either side over which each envelope is averaged.", ge=0, le=1000)
+    ] = 0
+
     def align(self, estimate: Estimate) -> Alignment:
-        envelopes = np.sqrt(estimate.power)
+        envelopes = moving_average(np.sqrt(estimate.power), self.smoothing)
         return Alignment(grow_centroid(envelopes, similarity(envelopes)))
+
+
+def moving_average(sequences: Power, reach: int) -> Power:
+    """The mean over `reach` frames on either side, with zeros beyond the ends."""
+    padded = np.pad(sequences, ((0, 0), (0, 0), (reach, reach)))
+    return sliding_window_view(padded, 2 * reach + 1, axis=2).mean(axis=3)
 
 
 def similarity(sequences: Power) -> Array:
@@ -41,7 +55,7 @@ def similarity(sequences: Power) -> Array:
 
 
 def grow_centroid(sequences: Power, ranking: Array) -> Permutation:
-    """Steps 3 to 5: each bin in rising `ranking` takes the order (13) nearest the centroid (14) so far."""
+    """Steps 3 to 5: by rising `ranking`, each bin takes the permutation (13) nearest the centroid (14)."""
     order = unchanged(*sequences.shape[:2])
     unit = standardised(sequences)
     centred = sequences - sequences.mean(axis=2, keepdims=True)

@@ -4,12 +4,16 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 from bss_cli.aligners import Aligner
 from bss_cli.aligners.hbp import block_order, nearby_envelope
 from bss_cli.aligners.neighbours import Neighbours
+from bss_cli.aligners.wang import grow_centroid, similarity
 from bss_cli.core.arrays import permuted
+from bss_cli.core.estimate import Estimate
 from bss_cli.core.settings import parse
+from bss_cli.dsp.activity import power_ratio, standardised
 from tests.signals import begin, shuffle, toy_problem
 
 
@@ -49,7 +53,7 @@ METRICS = {
 
 @pytest.mark.parametrize("metric", METRICS)
 def test_music_discrepancies_and_their_total(estimate, metric):
-    aligner = parse(Aligner, {"name": f"music-{metric}", "spacing": 0.04})
+    aligner = parse(Aligner, {"name": f"music-{metric}", "spacing": 0.04, "margin": 0})
     ((scan, spectra, _),) = aligner.spectra(estimate)
     literal = np.array(
         [[[METRICS[metric](a, b) for b in each] for a in each] for each in spectra.astype(float)]
@@ -68,6 +72,20 @@ def test_power_ratio_is_wangs_procedure(estimate):
         literal[index] = best_of_all(lambda order, table=correlation: table[:, order].trace())
         centroid += ratio[index, literal[index]]
     assert parse(Aligner, "power-ratio").align(estimate).order.tolist() == [literal[f] for f in range(40)]
+
+
+def test_murata_can_smooth_its_envelopes(estimate):
+    envelopes = uniform_filter1d(np.sqrt(estimate.power), 5, mode="constant")
+    found = parse(Aligner, {"name": "murata", "smoothing": 2}).align(estimate).order
+    np.testing.assert_array_equal(found, grow_centroid(envelopes, similarity(envelopes)))
+
+
+def test_sawadas_clustering_alone_leaves_each_bin_nearest_the_centroids(estimate):
+    alignment = parse(Aligner, {"name": "sawada", "refine": False}).align(estimate)
+    activity = permuted(standardised(power_ratio(estimate.power)), alignment.order)
+    for table in standardised(activity.sum(axis=0)) @ activity.mT:
+        assert best_of_all(lambda order, table=table: table[:, order].trace()) == [0, 1, 2]
+    assert alignment.changes.count(0) == 1
 
 
 def test_lrj_by_assignment_equals_the_exhaustive_search(estimate):
@@ -95,6 +113,15 @@ def test_hbp_minimises_the_itakura_saito_divergence_of_each_block():
         assert (
             order[first : first + 5] == best_of_all(lambda each, table=divergence: -table[:, each].trace())
         ).all()
+
+
+def test_hbp_inpaints_the_models_variance_and_matches_the_separated_power_to_it():
+    envelopes = np.random.default_rng(0).gamma(0.5, size=(3, 60)).astype(np.float32) + 1e-3
+    variance, order = np.tile(envelopes, (40, 1, 1)), shuffle(40, 3)
+    power, frequencies = permuted(variance, order), np.linspace(0, 8000, 40)
+    estimate = Estimate(np.sqrt(power), power, frequencies, 16_000, variance=variance)
+    found = parse(Aligner, {"name": "hbp", "bands": [[2000, None]]}).align(estimate).order
+    assert (permuted(order, found)[frequencies >= 2000] == np.arange(3)).all()
 
 
 def test_the_inpainter_cannot_see_the_order_that_it_should_mend(estimate):
