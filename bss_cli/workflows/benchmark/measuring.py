@@ -112,7 +112,7 @@ def _rows(
     rows = [row | extra for row, extra in zip(rows, extras, strict=False)]
     # Without these gains of 0 dB, a source that is lost altogether would raise the mean of the rest.
     for index in scores.missed:
-        row = report_row(label, record.config, "ok", f"{names[index]} has no output, and gains 0 dB.")
+        row = report_row(label, record.config, "ok", " ".join([f"{names[index]} has no output.", *warnings]))
         row |= {"reference": str(references.paths[index]), "sdri": 0.0, "siri": 0.0}
         rows.append(row | shared | record.columns(None))
     return rows

@@ -1,5 +1,7 @@
 """Grids with the settings that change what the outputs are, held equal to `bss separate`."""
 
+import shutil
+
 import numpy as np
 import pytest
 import yaml
@@ -31,6 +33,9 @@ def benchmark(folder, dataset, config, **more):
     "config",
     [
         QUICK | {"sources": 3, "channels": "2-4", "start": 1, "end": 7},
+        {"auto": True},
+        {"sources": "auto", "denoise": True},
+        QUICK | {"sources": 3, "sync": True, "close_mics": True},
     ],
     ids=lambda config: "-".join(sorted(config.keys() - QUICK.keys())),
 )
@@ -52,6 +57,23 @@ def test_a_talker_without_an_output_gains_nothing(talk, tmp_path):
     assert (lost["source"], lost["sdr"], float(lost["sdri"])) == ("", "", 0)
     (clip,) = rows(tmp_path / "benchmark/clips.csv")
     assert float(clip["sdri"]) == pytest.approx(sum(float(row["sdri"]) for row in found) / 3, abs=1e-3)
+
+
+def test_a_recording_in_which_nobody_is_found_gains_nothing(talk, tmp_path):
+    shutil.copytree(talk, tmp_path / "in")
+    shutil.copy(talk / "meeting_noise.wav", tmp_path / "in/meeting_mix.wav")
+    results = benchmark(tmp_path, "in", {"auto": True}, measures=["images"])
+    assert [(row["count"], row["count_right"], float(row["sdri"])) for row in results] == [("0", "0", 0)] * 3
+
+
+def test_a_simulated_conversation_can_be_guided_by_its_true_turns(tmp_path):
+    scene = {"scene": "interview", "set": {"seconds": 6, "room.rt60": 0.15}}
+    results = benchmark(tmp_path, scene, {"rttm": "truth"}, vary={"start": [0, 1]})
+    assert len(results) == 4
+    for row in results:
+        assert row["reference"].endswith(f"{row['speaker']}.wav")
+        assert row["count_right"] == "1"
+    assert "2 of 2 runs are up to date" in bss("benchmark", "grid.yaml", "--dry-run", cwd=tmp_path).stderr
 
 
 def test_the_files_of_a_row_can_be_one_recording(talk, tmp_path):
