@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Option
@@ -58,6 +57,7 @@ def command(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Separate data sets with several configs and seeds, and tabulate the scores."""
+    from bss_cli.workflows.benchmark.measuring import failed_rows
     from bss_cli.workflows.benchmark.outputs import FILES, gathered, write_outputs
     from bss_cli.workflows.benchmark.store import Store
     from bss_cli.workflows.benchmark.tables import header
@@ -77,8 +77,15 @@ def command(
     store.create()
     if baseline:
         _protect(baseline.path, [output / name for name in FILES])
+    scenes = [clip for clip in dict.fromkeys(run.clip for run in waiting) if clip.scene]
+    scenes = [clip for clip in scenes if not (resume and store.has_scene(clip))]
     try:
-        _Work(store, jobs, scheduler, quiet).do(waiting, resume=resume)
+        lost = _simulate(scenes, store, quiet, jobs=jobs, scheduler=scheduler)
+        for run in (run for run in waiting if run.clip in lost):
+            store.keep(run, failed_rows(run, lost[run.clip]))
+        _separate(
+            [run for run in waiting if run.clip not in lost], store, quiet, jobs=jobs, scheduler=scheduler
+        )
         summary = write_outputs(runs, store, output, plots=plots)
     except KeyboardInterrupt:
         write_outputs(runs, store, output, plots=False)
@@ -121,65 +128,47 @@ def _preview(runs: Sequence["Run"]) -> None:
     console.note(f"{len(runs)} runs are to do, on {len(shared(runs))} separations.")
 
 
-@dataclass(frozen=True)
-class _Work:
-    store: "Store"
-    jobs: int
-    scheduler: str | None
-    quiet: bool
+def _simulate(clips: Sequence["Clip"], store: "Store", quiet: bool, **workers: Any) -> dict["Clip", str]:
+    """Returns why, for each clip that could not be made."""
+    from bss_cli.workflows.benchmark.measuring import simulate_clip
 
-    def do(self, runs: Sequence["Run"], *, resume: bool) -> None:
-        from bss_cli.workflows.benchmark.measuring import failed_rows
+    lost, warnings = {}, dict[str, Path]()
+    results = run_all(simulate_clip, clips, **workers)
+    with console.progress("Simulating", len(clips), quiet=quiet) as bar, closing(results):
+        for clip, result in results:
+            if isinstance(result, Failure):
+                lost[clip] = result.message
+                console.error(f"{clip.mixture}: {result.message}")
+            else:
+                store.keep_scene(clip)
+                warnings |= dict.fromkeys(result, clip.mixture)
+            bar.advance(str(clip.mixture))
+    for warning, mixture in list(warnings.items())[:_MOST_WARNINGS]:
+        console.warn(f"{mixture}: {warning}")
+    if len(warnings) > _MOST_WARNINGS:
+        console.warn(f"{len(warnings) - _MOST_WARNINGS} more like these. `bss simulate-room` shows all.")
+    return lost
 
-        clips = dict.fromkeys(run.clip for run in runs)
-        lost = self._simulate(
-            [one for one in clips if one.scene and not (resume and self.store.has_scene(one))]
-        )
-        for run in runs:
-            if run.clip in lost:
-                self.store.keep(run, failed_rows(run, lost[run.clip]))
-        self._separate([run for run in runs if run.clip not in lost])
 
-    def _simulate(self, clips: Sequence["Clip"]) -> dict["Clip", str]:
-        """Returns why, for each clip that could not be made."""
-        from bss_cli.workflows.benchmark.measuring import simulate_clip
+def _separate(runs: Sequence["Run"], store: "Store", quiet: bool, **workers: Any) -> None:
+    from bss_cli.workflows.benchmark.measuring import failed_rows, measure
+    from bss_cli.workflows.benchmark.runs import shared
 
-        lost, warnings = {}, dict[str, Path]()
-        results = run_all(simulate_clip, clips, jobs=self.jobs, scheduler=self.scheduler)
-        with console.progress("Simulating", len(clips), quiet=self.quiet) as bar, closing(results):
-            for clip, result in results:
-                if isinstance(result, Failure):
-                    lost[clip] = result.message
-                    console.error(f"{clip.mixture}: {result.message}")
-                else:
-                    self.store.keep_scene(clip)
-                    warnings |= dict.fromkeys(result, clip.mixture)
-                bar.advance(str(clip.mixture))
-        for warning, mixture in list(warnings.items())[:_MOST_WARNINGS]:
-            console.warn(f"{mixture}: {warning}")
-        if len(warnings) > _MOST_WARNINGS:
-            console.warn(f"{len(warnings) - _MOST_WARNINGS} more like these. `bss simulate-room` shows all.")
-        return lost
-
-    def _separate(self, runs: Sequence["Run"]) -> None:
-        from bss_cli.workflows.benchmark.measuring import failed_rows, measure
-        from bss_cli.workflows.benchmark.runs import shared
-
-        groups, told = shared(runs), set()
-        results = run_all(measure, groups, jobs=self.jobs, scheduler=self.scheduler)
-        with console.progress("Separating", len(groups), quiet=self.quiet) as bar, closing(results):
-            for group, result in results:
-                if isinstance(result, Failure):
-                    result = [failed_rows(run, result.message) for run in group]
-                for run, rows in zip(group, result, strict=True):
-                    self.store.keep(run, rows)
-                    message = rows[0]["message"]
-                    if rows[0]["status"] == "failed":
-                        console.error(f"{run.title}: {message}")
-                    elif message and (run.clip, message) not in told:
-                        told.add((run.clip, message))
-                        console.warn(f"{run.title}: {message}")
-                bar.advance(f"{run.clip.dataset}/{run.clip.name}")
+    groups, told = shared(runs), set()
+    results = run_all(measure, groups, **workers)
+    with console.progress("Separating", len(groups), quiet=quiet) as bar, closing(results):
+        for group, result in results:
+            if isinstance(result, Failure):
+                result = [failed_rows(run, result.message) for run in group]
+            for run, rows in zip(group, result, strict=True):
+                store.keep(run, rows)
+                message = rows[-1]["message"]
+                if rows[-1]["status"] == "failed":
+                    console.error(f"{run.title}: {message}")
+                elif message and (run.clip, message) not in told:
+                    told.add((run.clip, message))
+                    console.warn(f"{run.title}: {message}")
+            bar.advance(f"{run.clip.dataset}/{run.clip.name}")
 
 
 def _read_baseline(path: Path | None, tolerance: float | None, runs: Sequence["Run"]) -> "Baseline | None":
@@ -206,10 +195,12 @@ def _protect(baseline: Path, written: Sequence[Path]) -> None:
 def _gate(
     baseline: "Baseline", runs: Sequence["Run"], results: list[Row], tolerance: float, quiet: bool
 ) -> None:
-    falls = baseline.falls(runs, results, tolerance)
-    for line in falls:
+    falls, missing = baseline.fallen(results, tolerance), baseline.missing(runs)
+    for line in [*(f"{key}: the clip is missing from the data set." for key in missing), *falls]:
         console.error(line)
-    if falls:
-        raise GateError(f"{len(falls)} of the cases in {baseline.path} fell by more than {tolerance:g} dB.")
+    if falls or missing:
+        counts = ((falls, "fell"), (missing, "missing"))
+        told = ", ".join(f"{len(cases)} {fate}" for cases, fate in counts if cases)
+        raise GateError(f"Against {baseline.path}, with a tolerance of {tolerance:g} dB: {told}.")
     if not quiet:
         console.note(f"No clip fell by more than {tolerance:g} dB against {baseline.path}.")

@@ -57,13 +57,6 @@ class Run:
     measures: tuple[Measure, ...]
 
     @property
-    def given_rttms(self) -> list[Path]:
-        """The files that its config's `rttm` may mean, other than the clip's own."""
-        if not self.config.rttm or (path := Path(self.config.rttm)) == self.clip.rttm:
-            return []
-        return sorted([*path.glob("*.[rR][tT][tT][mM]"), *path.glob("*/activity.rttm")]) or [path]
-
-    @property
     def title(self) -> str:
         return f"{self.clip.dataset}/{self.clip.name}, {self.variant.title}, seed {self.config.seed}"
 

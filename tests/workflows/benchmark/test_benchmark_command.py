@@ -109,7 +109,9 @@ def test_a_clip_that_fails_or_vanishes_fails_the_gate(fresh, finished):
     gate = ("--baseline", finished / "benchmark/clips.csv")
     assert "rooms/a_mix, quick aligner=none: it failed" in benchmark(fresh, *gate, expect=3).stderr
     (fresh / "clips/a_mix.wav").unlink()
-    assert "rooms/a_mix, quick aligner=none: the clip is gone" in benchmark(fresh, *gate, expect=3).stderr
+    said = benchmark(fresh, *gate, expect=3).stderr
+    assert "rooms/a_mix, quick aligner=none: the clip is missing" in said
+    assert "fell" not in said
 
 
 def test_an_interrupted_benchmark_tabulates_the_runs_that_ended(fresh, monkeypatch):
