@@ -5,7 +5,7 @@ import numpy as np
 from bss_cli.core.arrays import Array
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import NEGLIGIBLE, TINY
-from bss_cli.dsp.activity import contrasted, match, power_ratio, standardised
+from bss_cli.dsp.activity import contrasted_ratio, match, row_products, standardised
 from bss_cli.dsp.assignment import swap_gains
 
 DOUBTFUL = 0.3
@@ -13,16 +13,16 @@ DOUBTFUL = 0.3
 
 def bin_confidence(estimate: Estimate) -> Array:
     """From 0 to 1: how much better the sources of each bin follow their own activity than their best swap."""
-    activity = contrasted(power_ratio(estimate.power))
+    activity = contrasted_ratio(estimate.power)
     sources = activity.shape[1]
     # Each octave has the same say, so that a swapped half of the spectrum shows.
     weights = (1 / (estimate.frequencies + 200)).astype(np.float32)
     total = np.tensordot(weights, activity, 1)
     agreement = match(standardised(total), activity)
     # A bin must not vouch for itself.
-    agreement -= (weights / (np.linalg.norm(total, axis=1).mean() + NEGLIGIBLE))[:, None, None] * (
-        activity @ activity.mT
-    )
+    agreement -= (weights / (np.linalg.norm(total, axis=1).mean() + NEGLIGIBLE))[
+        :, None, None
+    ] * row_products(activity, activity)
     rivals = np.where(np.eye(sources, dtype=bool), -np.inf, swap_gains(agreement)).max(axis=2)
     return np.clip(-rivals.mean(axis=1) * (sources - 1) / sources, 0, 1)
 
