@@ -11,8 +11,9 @@ from typing import Any
 from bss_cli.config.schema import Config
 from bss_cli.core.errors import ConfigError, InputError
 from bss_cli.io.audio.finding import find_audio, passed_over, references_by_mixture
+from bss_cli.io.audio.timecode import read_time_reference
 from bss_cli.io.configs import load_config
-from bss_cli.io.result_folders import ResultFolder, choose_places, is_output
+from bss_cli.io.result_folders import ResultFolder, choose_places, is_output, read_receipt
 from bss_cli.workflows.resume import fingerprint
 
 _MANIFESTS = (".csv", ".tsv")
@@ -32,6 +33,14 @@ class Job:
     def stem(self) -> str:
         """What an RTTM file calls the recording. Joined files go by their result folder's name."""
         return self.place.inputs[0].stem if len(self.place.inputs) == 1 else self.place.name
+
+    def time_reference(self) -> int | None:
+        """When the input begins, in samples since midnight. A saved state begins with the audio beside it."""
+        first = self.place.inputs[0]
+        receipt = read_receipt(first.parent) if first.suffix == ".npz" else None
+        beside = (first.parent / name for name in (receipt.files if receipt else ()) if "/" not in name)
+        times = (read_time_reference(path) for path in (first, *beside) if path.is_file())
+        return next((time for time in times if time is not None), None)
 
     def fingerprint(self, saved: str = "") -> str:
         return fingerprint(self.config, (*self.place.inputs, *self.references), self.stem, saved=saved)

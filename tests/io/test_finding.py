@@ -38,9 +38,10 @@ def test_what_belongs_to_a_mixture_or_is_a_document_needs_no_remark():
 
 @pytest.mark.parametrize("pattern", ["in", "in/*"])
 def test_files_of_unknown_kinds_are_counted(pattern):
+    write(Path("in/take"), mixture(1))
     inputs, [warning] = planned("a.wav b.pcm c.dss", pattern)
     assert inputs == ["a.wav"]
-    assert warning.startswith("Passed over 2 files of no known audio format")
+    assert warning.startswith("Passed over 3 files of no known audio format")
 
 
 def test_subfolders_are_named_or_searched():

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from bss_cli.core.errors import InputError
@@ -40,8 +40,9 @@ HEADERLESS_SUFFIXES = (".pcm", ".raw")
 # Nobody takes these for recordings, so passing them over needs no remark.
 _DOCUMENTS = re.compile(
     r"\.(txt|md|pdf|html|xml|json|ya?ml|toml|[ct]sv|xlsx?|rttm|uem|srt|vtt|textgrid|log|ini|db|py|sh|np[yz]|mat"
-    r"|png|jpe?g|svg|reapeaks|pkf|asd)|"
+    r"|png|jpe?g|svg|reapeaks|pkf|asd)"
 )
+_MOST_FOLDERS_GLANCED_AT = 200
 _COMPANION = re.compile(r"(.*_)(?:(?:sim|src|early|response)_[0-9]+|noise)", re.IGNORECASE | re.DOTALL)
 _REFERENCE = re.compile(r"(.*_)sim_([0-9]+)\.\w+", re.IGNORECASE | re.DOTALL)
 
@@ -171,22 +172,28 @@ def _is_searchable(path: Path) -> bool:
 
 def _reason(path: Path, recursive: bool) -> str | None:
     """Why `path` was not taken, or None if nobody would have expected it to be."""
+    if _is_audio(path):
+        return "recording{s}, such as {first}: a folder with *_mix files gives only those. Name the others."
     if not path.is_dir():
-        if _is_audio(path):
-            return (
-                "recording{s}, such as {first}: a folder with *_mix files gives only those. Name the others."
-            )
-        if not _DOCUMENTS.fullmatch(path.suffix.lower()):
-            return "file{s} of no known audio format, such as {first}. Name a file to have it tried."
-    elif not os.access(path, os.R_OK | os.X_OK):
+        is_document = _DOCUMENTS.fullmatch(path.suffix.lower()) or (not path.suffix and _is_text(path))
+        return (
+            None if is_document else "file{s} of no known audio format, such as {first}. Name one to try it."
+        )
+    if not os.access(path, os.R_OK | os.X_OK):
         return "folder{s} that cannot be read, such as {first}."
-    elif (
-        not recursive
-        and _is_searchable(path)
-        and any(map(_is_audio, chain.from_iterable(_walk(path, True, set()))))
-    ):
-        return "subfolder{s} with audio, such as {first}. `bss separate --recursive` searches subfolders."
+    if not recursive and _is_searchable(path):
+        listings = islice(_walk(path, True, set()), _MOST_FOLDERS_GLANCED_AT)
+        if any(map(_is_audio, chain.from_iterable(listings))):
+            return "subfolder{s} with audio, such as {first}. `bss separate --recursive` searches subfolders."
     return None
+
+
+def _is_text(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return b"\0" not in file.read(512)
+    return True
 
 
 def _is_audio(path: Path) -> bool:

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from io import FileIO
 from pathlib import Path
-from typing import Self
+from typing import BinaryIO, Self
 
 import numpy as np
 import soundfile
@@ -120,9 +120,10 @@ def _uncompressed(path: Path, file: SoundFile, raw: FileIO) -> Seekable:
 
 def _in_order(path: Path, file: SoundFile, raw: FileIO) -> tuple[Decoded, bool]:
     audio = _decoded(path, file)
-    if audio.samples < file.frames < _UNKNOWN_LENGTH or _claims_too_much(file):
+    is_guess = file.format != "MP3" and file.subtype.startswith("MPEG")  # as in a WAV
+    if (audio.samples < file.frames < _UNKNOWN_LENGTH and not is_guess) or _claims_too_much(file):
         audio.warnings.append(wrong_length(path, audio))
-    return audio, file.format in _BYTE_ORDER or _is_exhausted(raw)
+    return audio, (file.format in _BYTE_ORDER and not is_guess) or _is_exhausted(raw)
 
 
 def _claims_too_much(file: SoundFile) -> bool:
@@ -150,7 +151,7 @@ def _ends_as_claimed(file: SoundFile, raw: FileIO) -> bool:
     return False
 
 
-def _is_exhausted(raw: FileIO) -> bool:
+def _is_exhausted(raw: BinaryIO) -> bool:
     ahead = raw.read(_PADDING_BYTES + 1)
     return len(ahead) <= _PADDING_BYTES or bool(_CLOSING_TAG.match(ahead))
 
@@ -175,7 +176,7 @@ def _through_pipe(path: Path, raw: FileIO, start: int) -> tuple[Decoded, bool]:
     feeder = threading.Thread(target=feed, daemon=True)
     feeder.start()
     try:
-        with FileIO(reading) as pipe, SoundFile(os.dup(reading)) as file:
+        with os.fdopen(reading, "rb") as pipe, SoundFile(os.dup(reading)) as file:
             return _decoded(path, file), _is_exhausted(pipe)
     finally:
         feeder.join(_FEEDER_SECONDS)
