@@ -29,10 +29,12 @@ class Mixture:
     """Boolean, (sources, samples): who speaks when, if that is known."""
     unreliable: Array | None = None
     """Boolean, like `signals`: the samples that must not steer the filters, such as dropouts."""
+    repairs: Signals | None = None
+    """What was added to `signals` where they were clipped. It is taken from the outputs again."""
 
     @classmethod
     def of(cls, signals: Signals, rate: int, reference: int = 0, channels: Sequence[int] = ()) -> Self:
-        check_finite(signals, rate)
+        check_finite(signals, rate, channels=channels)
         gain = level(signals)
         return cls(
             signals=(signals / gain).astype(np.float32, copy=False),
@@ -64,6 +66,7 @@ class Mixture:
             reference=rows.index(self.reference) if self.reference in rows else 0,
             blend=self.blend @ blend,
             unreliable=None if self.unreliable is None else self.unreliable[rows],
+            repairs=None if self.repairs is None else self.repairs[rows],
         )
 
 

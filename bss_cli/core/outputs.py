@@ -1,6 +1,7 @@
 """Separated audio on its way through the postprocessors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -30,3 +31,12 @@ class Outputs:
         """(sources, samples), as they are written."""
         columns = [self.microphones.index(microphone) for microphone in self.heard_at]
         return self.images[np.arange(len(columns)), columns]
+
+    def without_repairs(self) -> Self:
+        """Outputs that add up to the channels as they were recorded, clipping included."""
+        if self.mixture.repairs is None:
+            return self
+        repairs = self.mixture.repairs[list(self.microphones)]
+        if self.noise is not None:
+            return replace(self, noise=self.noise - repairs)
+        return replace(self, images=self.images - repairs / len(self.images))

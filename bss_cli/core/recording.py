@@ -1,6 +1,7 @@
 """Audio that is read a stretch at a time, wherever it is kept."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -52,14 +53,15 @@ class InMemory(Recording):
         return self.signals[:, start:stop]
 
 
-def check_finite(signals: Signals, rate: int, start: int = 0) -> None:
-    """`start` is the place of the first of these samples in the recording."""
+def check_finite(signals: Signals, rate: int, start: int = 0, channels: Sequence[int] = ()) -> None:
+    """`start` and `channels` are the places of these samples in the input."""
     finite = np.isfinite(signals)
     if not finite.all():
         sample = int(finite.all(axis=0).argmin())
         channel = int(finite[:, sample].argmin())
         kind = "NaN" if np.isnan(signals[channel, sample]) else "infinite"
+        number = (channels[channel] if channels else channel) + 1
         raise InputError(
-            f"Channel {channel + 1} is {kind} at {(start + sample) / rate:.3f} s. "
+            f"Channel {number} is {kind} at {(start + sample) / rate:.3f} s. "
             "Export the recording again, or replace such samples with zeros."
         )

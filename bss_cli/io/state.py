@@ -107,7 +107,7 @@ def _restored(arrays: dict[str, Array], saved: Config, config: Config) -> Unalig
     if (saved.scale, saved.synthesis) != ("reference", "stft"):
         warnings.append("The outputs come from the inverse STFT, at the reference microphone.")
     return Unaligned(
-        spectra=framing.fill(spectra, whole[:, channels.index(reference)])[:, :, None],
+        spectra=framing.fill(spectra, whole[:, channels.index(reference)], whole)[:, :, None],
         estimate=Estimate(spectra, power, framing.frequencies, rate, steering, mixture),
         framing=framing,
         config=aligning_config(

@@ -77,7 +77,7 @@ def _begin(mixture: Mixture, plan: Plan, *, trace: bool = False) -> tuple[Loop, 
     """The loop before its first iteration, and the mixture's whole spectrogram."""
     stft = plan.config.stft
     spectra = stft.transform().analyse(mixture.signals)
-    framing = Framing.of(spectra, stft, mixture.rate, mixture.samples)
+    framing = Framing.of(spectra, stft, mixture.rate, mixture.samples, mixture.unreliable)
     activity = None if mixture.activity is None else framing.active_frames(mixture.activity)
     selected = framing.select(spectra)
     problem = Problem(selected, framing.frequencies, mixture.rate, plan.sources, mixture.reference, activity)
@@ -108,7 +108,7 @@ def _outputs(synthesis: Synthesis, truth: Signals | None) -> tuple[Outputs, list
         outputs = stage.process(outputs)
         if not isinstance(outputs, Outputs) or outputs.images.shape[2:] != (synthesis.mixture.samples,):
             raise BssError(f"The postprocessor {stage.name} must return the outputs, with their length kept.")
-    return outputs, members
+    return outputs.without_repairs(), members
 
 
 def _finish(

@@ -52,7 +52,10 @@ class Synthesis:
         if microphones != (loop.problem.reference,):
             images = map(loop.in_order, loop.separator.images(microphones))
         pairs = zip(images, microphones, strict=True)
-        return (self.framing.synthesise(image, self.spectra[:, microphone]) for image, microphone in pairs)
+        return (
+            self.framing.synthesise(image, self.spectra[:, microphone], self.spectra)
+            for image, microphone in pairs
+        )
 
     def _filters(self, microphone: int) -> Array:
         assert isinstance(self.loop.separator, Demixer)
