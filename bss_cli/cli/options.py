@@ -1,7 +1,8 @@
 """The flags that several commands share, and the settings that they stand for."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -13,11 +14,17 @@ from bss_cli.core.errors import ConfigError
 T = TypeVar("T")
 
 _RECORDING, _METHOD, _FILES, _BATCH = "Recording", "Method", "Output", "Batches"
+_PACKAGES = {"Algorithm": "separators", "Aligner": "aligners"}
 _NEGATABLE = ("close_mics", "denoise", "sync")
 
 
 def _option(*names: str, help: str, panel: str | None = None, metavar: str | None = None, **more: Any) -> Any:
     return Option(*names, help=help, rich_help_panel=panel, metavar=metavar, **more)
+
+
+def _names(family: str) -> Callable[[], list[str]]:
+    """Completes a method's name. Its registry is imported only when the shell asks."""
+    return lambda: list(getattr(import_module(f"bss_cli.{_PACKAGES[family]}"), family).registry)
 
 
 # fmt: off
@@ -48,8 +55,10 @@ End = Annotated[float | None, _option("--end", panel=_RECORDING, metavar="SECOND
 ConfigSource = Annotated[str | None, _option("--config", "-c", panel=_METHOD, metavar="PRESET|FILE",
     help="A preset or a YAML file. Flags override it.")]
 Algorithm = Annotated[str | None, _option("--algorithm", "-a", panel=_METHOD, metavar="NAME",
+    autocompletion=_names("Algorithm"),
     help="See `bss methods`. By default it follows from the counts of sources and channels.")]
 Aligner = Annotated[str | None, _option("--aligner", panel=_METHOD, metavar="NAME",
+    autocompletion=_names("Aligner"),
     help="The permutation aligner: auto (the default), none, music-cs, ... See `bss methods`.")]
 Sources = Annotated[str | None, _option("--sources", "-n", panel=_METHOD, metavar="COUNT|auto",
     help="How many sources, or auto to count them. By default, one for each usable channel.")]

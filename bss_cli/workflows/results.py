@@ -13,7 +13,6 @@ from bss_cli.core.arrays import Signals
 from bss_cli.core.errors import InputError
 from bss_cli.core.rows import SCORES, Row
 from bss_cli.io.audio import open_recording
-from bss_cli.io.audio.timecode import read_time_reference
 from bss_cli.io.drafts import draft_folder, publish
 from bss_cli.io.output_writer import OutputWriter
 from bss_cli.io.references import References
@@ -54,7 +53,7 @@ def save_result(
     """
     started = started or time.perf_counter()
     fingerprint = job.fingerprint()
-    begins = read_time_reference(job.place.inputs[0])
+    begins = job.time_reference()
     begins = None if begins is None else begins + record.first_sample
     with draft_folder(job.place.root) as draft:
         writer, page = OutputWriter(draft.parent, record.rate, record.samples, begins), None
