@@ -140,7 +140,7 @@ def _only_cleans(config: Config) -> bool:
 
 def _guided_frame_seconds(seconds: float) -> float:
     """Long frames hold more of the reverberation, but each talker must fill many of them."""
-    return min(max(seconds / 60, 0.128), 0.768)
+    return min(max(seconds / 30, 0.128), 0.768)
 
 
 def _spare(stages: tuple[Postprocessor, ...]) -> int:

@@ -12,7 +12,7 @@ from bss_cli.postprocess import Postprocessor
 from bss_cli.postprocess.noise_floor import noise_floor, short_frames, smoothed
 
 _QUANTILE = 0.2
-_LEAKAGE = 0.15
+_LEAKAGE = 0.2
 """The share of the noise that the separation took away which is assumed to remain in a source."""
 _LEAST_SNR = 0.02
 
@@ -25,7 +25,7 @@ class Denoise(Postprocessor, frozen=True):
     strength: Annotated[
         float,
         about("Scales the estimate of the noise. More removes more, and dulls the sources.", ge=0, le=100),
-    ] = 1.5
+    ] = 2.0
 
     def process(self, outputs: Outputs) -> Outputs:
         mixture = outputs.mixture
