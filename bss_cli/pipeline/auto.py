@@ -15,13 +15,13 @@ from bss_cli.pipeline.conditions import Conditions
 from bss_cli.pipeline.turns import take_turns
 from bss_cli.postprocess.drop_spare import DropSpare
 from bss_cli.separators import Algorithm
+from bss_cli.separators.passthrough import Passthrough
 
 # The level over the noise floor, in dB.
-_AUDIBLE_NOISE = 27
-_AUDIBLE_NOISE_ALONE = 22
-"""A lone talker has no other talker to lose, so the noise must be louder before removing it is a gain."""
-_LOUD_NOISE = 14
-"""Below this, the noise is worth outputs of its own."""
+# A lone talker has no other talker to be rid of, so noise must be louder before a step is worth its harm.
+_AUDIBLE_NOISE, _AUDIBLE_NOISE_ALONE = 27, 22
+_LOUD_NOISE, _LOUD_NOISE_ALONE = 14, 11
+"""Below these, the noise is worth outputs of its own."""
 
 
 def with_input_chosen(recording: Recording, config: Config) -> tuple[Config, list[str]]:
@@ -84,16 +84,19 @@ def _with_algorithm(
 ) -> Config:
     channels = conditions.recording.channels
     if lone:
-        if config.denoise and channels > 1 and conditions.snr < _LOUD_NOISE:
-            return config
+        if config.denoise and channels > 1:
+            if conditions.snr < _LOUD_NOISE_ALONE:
+                return config
+            if conditions.diarization and (guided := _adjusted("gss", config.algorithm)):
+                return replace(config, algorithm=guided)
         cleaned = config.postprocessors or config.dereverb
         if channels > 1:
             result = "it is only cleaned" if cleaned else "the output is the microphone itself"
             notes.append(f"There is no second talker to remove, so {result}.")
-        return replace(config, algorithm=Algorithm.named("passthrough")())
+        return replace(config, algorithm=Passthrough())
     if config.close_mics and config.count == channels and conditions.separate_tracks:
         notes.append("The tracks are separate already, so nothing was separated.")
-        return replace(config, algorithm=Algorithm.named("passthrough")())
+        return replace(config, algorithm=Passthrough())
     if not (config.auto or config.rttm) or config.aligner != Config().aligner:
         return config
     if not turns:

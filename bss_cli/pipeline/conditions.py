@@ -25,7 +25,7 @@ _SPEECH_BINS = slice(8, 256)  # 125 to 4000 Hz
 _STEADY_IN_SUM = 5.5
 _STEADY_IN_MOST_BINS = 7.5
 _OWN_IN_SOLOS = 5.5
-_OWN_IN_BLOCKS = 8.0
+_OWN_IN_MOST_PAIRS, _OWN_IN_ALL_PAIRS = 6.5, 5.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,8 @@ def levels_swing(signals: Signals, rate: int) -> bool:
     first, second = np.triu_indices(len(levels), 1)
     differences = np.sort(levels[first] - levels[second])
     rare = int(0.03 * differences.shape[1])
-    return bool((differences[:, -1 - rare] - differences[:, rare]).min() > 2 * _OWN_IN_BLOCKS)
+    swings = (differences[:, -1 - rare] - differences[:, rare]) / 2
+    return bool(swings.min() > _OWN_IN_ALL_PAIRS and np.median(swings) > _OWN_IN_MOST_PAIRS)
 
 
 def block_power(signals: Signals, rate: int) -> Array:

@@ -15,6 +15,7 @@ from bss_cli.dsp.stft import Stft
 from bss_cli.postprocess import Postprocessor
 from bss_cli.postprocess.drop_spare import DropSpare
 from bss_cli.separators import Algorithm
+from bss_cli.separators.passthrough import Passthrough
 
 SHORTEST_FRAME_SECONDS = 0.016
 LEAST_FRAME_LENGTHS = 4
@@ -56,7 +57,8 @@ def check_channel_count(channels: int, config: Config) -> None:
 def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
     """`config` with nothing left open, for a recording with so many usable `channels`."""
     uncounted = config.auto or config.rttm or config.sources == "auto"
-    sources = config.count or (min(channels, _UNCOUNTED) if uncounted else channels)
+    likely = 1 if isinstance(config.algorithm, Passthrough) else min(channels, _UNCOUNTED)
+    sources = config.count or (likely if uncounted else channels)
     if channels > MAX_CHANNELS:
         raise InputError(
             f"It has {channels} channels, and the limit is {MAX_CHANNELS}. Keep fewer with --channels."
@@ -69,7 +71,7 @@ def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
     )
     outputs = sources + _spare(postprocess)
     if channels == 1 and not isinstance(config.algorithm, Algorithm):
-        algorithm = Algorithm.named("passthrough")()
+        algorithm = Passthrough()
     else:
         # Spare outputs are of use only if the algorithm leaves the noise in them.
         demixing = synthesis != "stft" or outputs > sources

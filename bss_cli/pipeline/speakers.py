@@ -61,7 +61,7 @@ def found(recording: Recording, count: int | None) -> Diarization:
 def count_note(diarization: Diarization) -> str:
     count = len(diarization.speakers)
     if not count:
-        return "No talker was found, so the microphone is written as noise."
+        return "No talker was found, so the microphone is written as noise. If someone speaks, give -n."
     return (
         f"{count} talker{'s were' if count > 1 else ' was'} found (confidence {diarization.confidence:.2f})."
     )

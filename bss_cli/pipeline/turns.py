@@ -14,7 +14,7 @@ _BEFORE_SECONDS = 0.1
 _AFTER_SECONDS = 0.25
 """A talker is heard this long after a turn, as reverberation."""
 _LEAST_SOLO_SECONDS = 0.5
-_MOSTLY_SOLO, _PARTLY_SOLO = 0.55, 0.2
+_MOSTLY_SOLO, _PARTLY_SOLO = 0.55, 0.3
 """Shares of the time in which anybody speaks."""
 _ENOUGH_SOLO_SECONDS = 2
 
@@ -65,11 +65,10 @@ def solos(diarization: Diarization, rate: int, samples: int, seconds: float) -> 
 
 
 def take_turns(diarization: Diarization) -> bool:
-    """Whether the turns tell the speakers apart: one speaks alone most of the time, or each does for long."""
+    """Whether the turns tell the speakers apart: one speaks alone most of the time, or most do at times."""
     ticks = round(max((turn.stop for turn in diarization.turns), default=0) * _TICKS)
     speaking = diarization.activity(0, ticks, _TICKS).sum(axis=0)
     share = (speaking == 1).sum() / max((speaking > 0).sum(), 1)
     alone = [sum(stop - start for start, stop in spans) for spans in solos(diarization, _TICKS, ticks, 60)]
-    return bool(
-        share >= _MOSTLY_SOLO or (share >= _PARTLY_SOLO and min(alone) >= _ENOUGH_SOLO_SECONDS * _TICKS)
-    )
+    known = sum(each >= _ENOUGH_SOLO_SECONDS * _TICKS for each in alone)
+    return bool(share >= _MOSTLY_SOLO or (share >= _PARTLY_SOLO and known > len(alone) / 2))

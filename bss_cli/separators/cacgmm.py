@@ -9,6 +9,7 @@ from bss_cli.core.arrays import Array, Matrices, Permutation, Power, Spectrogram
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import LEAST_MASK
 from bss_cli.core.settings import about
+from bss_cli.dsp.hermitian import inverse_factor
 from bss_cli.separators import Algorithm, Iterations, Problem, Separator
 from bss_cli.separators.wiener import principal_directions, random_shares, shares, unit_mean_diagonal
 
@@ -79,8 +80,6 @@ class CacgmmSeparator(Separator):
 
     def _distance(self) -> tuple[Power, Array]:
         """The distances, and the channels-th root of each det B."""
-        factor = np.linalg.cholesky(self.shapes)
-        whitening = np.linalg.inv(factor).swapaxes(0, 1)
-        distance = np.stack([self.problem.observations.power(each).sum(axis=1) for each in whitening], axis=1)
-        scale = np.exp(2 * np.log(np.linalg.diagonal(factor).real).mean(axis=-1, keepdims=True))
-        return distance, scale.astype(np.float32)
+        factor = inverse_factor(self.shapes)
+        scale = np.exp(-2 * np.log(np.linalg.diagonal(factor).real).mean(axis=-1, keepdims=True))
+        return self.problem.observations.summed_power(factor), scale.astype(np.float32)

@@ -10,6 +10,7 @@ from bss_cli.core.errors import InputError
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import LEAST_MASK
 from bss_cli.core.settings import about
+from bss_cli.dsp.filtering import filtered
 from bss_cli.dsp.full_rank import full_rank, riccati_update
 from bss_cli.separators import Algorithm, Iterations, Problem, Separator
 from bss_cli.separators.cacgmm import CacgmmSeparator
@@ -25,7 +26,7 @@ _OUT_OF_TURN = 0.01
 _NEVER_HEARD = 1e-8
 _NOISE_QUANTILE = 0.1
 _SPEECH_HZ = 4000
-_POINTS_AT_ONCE = 2**16
+_POINTS_AT_ONCE = 2**18
 
 
 class Gss(Algorithm, frozen=True):
@@ -102,8 +103,8 @@ class GssSeparator(CacgmmSeparator):
             return (filters[:, :, each] @ problem.whitened.spectra for each in microphones)
         self._wiener = self._wiener or self._wiener_model()
         spatial, variance, solved = self._wiener
-        heard = (backward @ spatial).astype(np.complex64)
-        return (variance * (heard[:, :, each] @ solved) for each in microphones)
+        heard = backward @ spatial
+        return (filtered(heard[:, :, each], solved, variance) for each in microphones)
 
     def steering(self) -> Matrices:
         return principal_directions(self.problem, self.shapes[:, :-1])
@@ -140,10 +141,10 @@ class GssSeparator(CacgmmSeparator):
             for _ in range(self.settings.refinements):
                 # The noise keeps its level. With a free one at each point it would take speech as well.
                 up, down = model.terms(shapes, levels)
-                levels[:, :-1] *= np.sqrt(np.maximum(up[:, :-1], 0) / down[:, :-1])
+                levels[:, :-1] *= np.sqrt(up[:, :-1] / down[:, :-1])
                 shapes = riccati_update(shapes, *model.moments(shapes, levels))
             spatial[block], variance[block] = shapes[:, :-1], levels[:, :-1]
-            solved[block] = model.solve(shapes, levels)[0]
+            solved[block] = model.solved(shapes, levels)
         return spatial, variance, solved
 
     def _first_variance(self, block: slice) -> Power:
