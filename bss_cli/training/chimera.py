@@ -1,63 +1,77 @@
 """Training ChimeraACVAE to model speech and to fill masked bands, by (13) to (15) of Li et al. 2022."""
 
-import re
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
+from msgspec.structs import replace
 
-from bss_cli.core.arrays import Array, squared_magnitude
-from bss_cli.core.settings import about
+from bss_cli.core.arrays import Array
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.settings import about, plain_data
 from bss_cli.nn.chimera import LOG_SPREAD, MASK_BANDS, Chimera
 from bss_cli.nn.layers import Tensor, Weights
-from bss_cli.training.trainer import (
-    Batch,
-    DryClip,
-    FftSize,
-    LearningRate,
-    Lesson,
-    Recipe,
-    Steps,
-    import_torch,
-    spectrogram,
-)
+from bss_cli.nn.weights import load_weights
+from bss_cli.training.cvae import AutoencoderRecipe, Cvae, code_divergence, itakura_saito, sampled
+from bss_cli.training.excerpts import Excerpts
+from bss_cli.training.trainer import DryClip, Lesson, import_torch
 
-FRAMES = 32
 CLASS_WEIGHT = 0.02
 """The weight of a clip's classification terms, beside the likelihood of one time-frequency point."""
+CODE_WEIGHT = 10
+"""The weight of the divergence from the teacher's code, beside that from the prior."""
 
 
-class ChimeraRecipe(Recipe, frozen=True):
+class Teacher:
+    """Knowledge distillation: the student's code and spectrogram are drawn towards a trained CVAE's."""
+
+    def __init__(self, path: str, student: Chimera) -> None:
+        self.network, arrays = load_weights(Cvae, path)
+        if plain_data(replace(self.network, width=student.width)) != plain_data(student):
+            raise ConfigError(
+                f"The teacher {path} was trained on other talkers, or with another rate, fft_size or latent. "
+                "Train it with `bss train cvae` on the same audio and settings."
+            )
+        self.weights = {name: import_torch().from_numpy(array) for name, array in arrays.items()}
+
+    def divergence(
+        self, clean: Array, talker: Tensor, posterior: tuple[Tensor, Tensor], levels: Tensor, scale: Array
+    ) -> Tensor:
+        """Of a student's `posterior` and `levels`, which are relative to `scale`, for each point."""
+        torch, network = import_torch(), self.network
+        features, own_scale = network.features(clean, np.zeros((len(clean), network.bins), bool))
+        own = network.posterior(self.weights, torch.from_numpy(features), talker)
+        own_levels = network.decode(self.weights, own[0], talker)
+        own_levels += torch.from_numpy(np.log(own_scale / scale) / LOG_SPREAD)
+        return CODE_WEIGHT * code_divergence(own, posterior) / network.bins + itakura_saito(
+            own_levels, levels
+        )
+
+
+class ChimeraRecipe(AutoencoderRecipe, frozen=True):
     """A source model from clean recordings. Files whose names agree up to the first - or _ are one talker."""
 
     name = "fastmvae2"
 
-    steps: Steps = 4000
-    batch: Batch = 16
-    learning_rate: LearningRate = 3e-3
-    fft_size: FftSize = 2048
-    width: Annotated[int, about("Channels of the outer hidden layers.", ge=2, le=4096)] = 256
-    latent: Annotated[int, about("Size of a frame's code.", gt=0, le=1024)] = 32
+    teacher: Annotated[str | None, about("Weights from `bss train cvae` on the same audio, to distil.")] = (
+        None
+    )
 
     def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
-        names, talkers = np.unique([re.split("[-_]", clip.name)[0] for clip in clips], return_inverse=True)
-        network = Chimera(clips[0].rate, self.fft_size // 2 + 1, len(names), self.width, self.latent)
-        spectrograms = [self._spectrogram(clip.signal) for clip in clips]
-        return Lesson(network, partial(self._loss, network, spectrograms, talkers))
-
-    def _spectrogram(self, signal: Array) -> Array:
-        """Power with a mean of 1, (frames, bins), at a quarter hop: an excerpt takes every other frame."""
-        spectra = spectrogram(signal, self.fft_size, self.fft_size // 4)
-        power = np.ascontiguousarray(squared_magnitude(spectra.T))
-        return power / power.mean()
+        excerpts = Excerpts(clips, self.fft_size)
+        network = Chimera(
+            clips[0].rate, self.fft_size // 2 + 1, len(excerpts.talkers), self.width, self.latent
+        )
+        teacher = Teacher(self.teacher, network) if self.teacher else None
+        return Lesson(network, partial(self._loss, network, excerpts, teacher))
 
     def _loss(
         self,
         network: Chimera,
-        spectrograms: list[Array],
-        talkers: Array,
+        excerpts: Excerpts,
+        teacher: Teacher | None,
         weights: Weights,
         rng: np.random.Generator,
     ) -> Tensor:
@@ -68,42 +82,28 @@ class ChimeraRecipe(Recipe, frozen=True):
         """
         torch = import_torch()
         cross_entropy = torch.nn.functional.cross_entropy
-        chosen = rng.integers(len(spectrograms), size=self.batch)
-        clean = np.stack([_excerpt(spectrograms[index], rng) for index in chosen])
+        clean, talkers = excerpts.draw(self.batch, rng)
         # Separation shows the network estimates in which another talker is still heard.
         leak = 10 ** rng.uniform(-5, -0.7, (self.batch, 1, 1)).astype(np.float32)
-        masked = np.stack([_mask(network.bins, rng) for _ in chosen])
+        masked = np.stack([_mask(network.bins, rng) for _ in talkers])
         features, scale = network.features(clean + leak * np.roll(clean, 1, axis=0), masked)
-        target = torch.from_numpy(network.levels(clean / scale))
-        truth = torch.from_numpy(talkers[chosen])
+        truth = torch.from_numpy(talkers)
+        talker = torch.eye(network.talkers)[truth]
 
         mean, log_variance, logits = network.encode(weights, torch.from_numpy(features))
-        code = mean + (log_variance / 2).exp() * torch.from_numpy(rng.standard_normal(mean.shape, np.float32))
+        code = sampled(mean, log_variance, rng)
         inferred = (logits + torch.from_numpy(rng.gumbel(size=logits.shape)).float()).softmax(-1)
         told = torch.from_numpy(rng.random((self.batch, 1)) < 0.5)
-        levels = network.decode(weights, code, torch.where(told, torch.eye(network.talkers)[truth], inferred))
+        levels = network.decode(weights, code, torch.where(told, talker, inferred))
 
-        excess = LOG_SPREAD * (target - levels)
-        # Past e^5 the divergence goes on as its tangent, or one unforeseen hiss would drown the batch.
-        bounded = excess.clamp(max=5)
-        itakura_saito = (bounded.exp() * (1 + excess - bounded) - excess - 1).mean()
-        divergence = (mean**2 + log_variance.exp() - log_variance - 1).sum(-1).mean() / 2 / network.bins
+        loss = itakura_saito(torch.from_numpy(network.levels(clean / scale)), levels)
+        loss = loss + code_divergence((mean, log_variance)) / network.bins
+        if teacher:
+            loss = loss + teacher.divergence(clean, talker, (mean, log_variance), levels, scale)
         # The auxiliary classifier must also know the talker in what the decoder makes.
         few = -(-self.batch // 6)
         _, _, heard = network.encode(weights, torch.nn.functional.pad(levels[:few], (0, MASK_BANDS)))
-        confusion = cross_entropy(logits, truth) + cross_entropy(heard, truth[:few])
-        return itakura_saito + divergence + CLASS_WEIGHT * confusion
-
-
-def _excerpt(power: Array, rng: np.random.Generator) -> Array:
-    """A stretch of a clip with another pitch, colour and decay, so that a small corpus goes further."""
-    frames, bins = power.shape
-    times = (rng.integers(frames) + 2 * np.arange(FRAMES)) % frames
-    warped = np.minimum(np.rint(np.arange(bins) * np.exp(rng.uniform(-0.12, 0.12))), bins - 1).astype(int)
-    colour = np.exp(np.interp(np.linspace(0, 7, bins), np.arange(8), rng.normal(0, 0.6, 8)))
-    lags = np.subtract.outer(np.arange(FRAMES), np.arange(FRAMES))
-    decay = np.tril((0.3 * rng.random() ** 4) ** np.abs(lags) + 1e-12)
-    return decay.astype(np.float32) @ power[times].take(warped, axis=1) * colour.astype(np.float32)
+        return loss + CLASS_WEIGHT * (cross_entropy(logits, truth) + cross_entropy(heard, truth[:few]))
 
 
 def _mask(bins: int, rng: np.random.Generator) -> Array:
