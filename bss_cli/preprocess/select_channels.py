@@ -1,7 +1,7 @@
 """The choice of channels by hand."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import groupby
 from typing import Annotated
 
@@ -69,3 +69,8 @@ def channel_list(numbers: Iterable[int]) -> str:
     runs = groupby(enumerate(sorted(numbers)), lambda pair: pair[1] - pair[0])
     spans = [[number for _, number in run] for _, run in runs]
     return ",".join(f"{span[0]}-{span[-1]}" if len(span) > 1 else str(span[0]) for span in spans)
+
+
+def channels_named(numbers: Sequence[int]) -> str:
+    """As in "channel 2" or "channels 2-5,7"."""
+    return f"channel{'s' if len(numbers) > 1 else ''} {channel_list(numbers)}"

@@ -75,12 +75,17 @@ def _still(changes: Array, shortest: int) -> Array:
     return spans[spans[:, 1] - spans[:, 0] >= shortest]
 
 
-def _muted(own: Array, others: Array, size: int) -> Array:
+def _muted(own: Array, others: Array, size: int) -> list[tuple[int, int]]:
     """Dither, hiss or a codec's traces can fill a dropout. The floor is the level when all else is quiet."""
     quiet = np.argpartition(others, len(others) // 10)[: len(others) // 10 + 1]
     floor = np.sort(own[quiet])[len(quiet) // 2]
     spans = runs((own < _MUTED * np.minimum(floor, others)) & (own > 0))
-    return np.maximum(spans[spans[:, 1] - spans[:, 0] >= 3] + np.array([-1, 1]), 0) * size
+    # Reverberation dies away slowly, but a dropout comes at once.
+    return [
+        (max(start - 1, 0) * size, (stop + 1) * size)
+        for start, stop in spans[spans[:, 1] - spans[:, 0] >= 3].tolist()
+        if np.median(own[start:stop]) < _MUTED * own[max(start - 3, 0) : start].max(initial=0)
+    ]
 
 
 def _clipped(signals: Signals) -> Array:

@@ -9,13 +9,13 @@ from bss_cli.core.errors import InputError
 from bss_cli.core.recording import Recording
 from bss_cli.core.rows import Row
 from bss_cli.preprocess import Preprocessor
+from bss_cli.preprocess.select_channels import channels_named
 from bss_cli.preprocess.sync.clock import IN_STEP, Clock, Resampled
 from bss_cli.preprocess.sync.devices import (
     Device,
     Unit,
     comparable,
     devices_among,
-    named,
     numbers_of,
     timing_between,
     units_of,
@@ -55,8 +55,8 @@ class Sync(Preprocessor, frozen=True):
                 notes.append(sync_note(numbers, timing, rate, first.rate))
             elif index:
                 warnings.append(
-                    f"No sound was found that {named(numbers)} and the others both hold, so no offset was "
-                    "removed. Check that they are of one occasion, or choose among them with --channels."
+                    f"No sound was found that {channels_named(numbers)} and the others both hold, so no "
+                    "offset was removed. Check that they are of one occasion, or choose with --channels."
                 )
         if len(devices) < 2:
             notes.append("The channels are in step already, so nothing was shifted.")

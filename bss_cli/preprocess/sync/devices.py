@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bss_cli.core.recording import Recording
-from bss_cli.preprocess.select_channels import channel_list
 from bss_cli.preprocess.sync.measuring import Timing, glance
 from bss_cli.preprocess.sync.narrowband import RATE, Channel, Narrowband
 from bss_cli.preprocess.sync.tracking import WINDOW
@@ -73,10 +72,6 @@ def timing_between(reference: Unit, other: Unit, *, search: bool = True) -> Timi
 def numbers_of(device: Device, recording: Recording) -> list[int]:
     """A device's channels, as the user counts them."""
     return [recording.input_channels[place] + 1 for unit in device for place in unit.places]
-
-
-def named(numbers: Sequence[int]) -> str:
-    return f"channel{'s' if len(numbers) > 1 else ''} {channel_list(numbers)}"
 
 
 def _in_step(reference: Unit, other: Unit) -> bool:

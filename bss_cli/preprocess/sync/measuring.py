@@ -111,7 +111,7 @@ def _rough(track: Track, samples: int, bends: int) -> _Rough | None:
         return None
     times, prints = track.times[windows], track.fingerprints[windows]
     timing = Timing(samples, 0.0, scanned_drift(track), np.zeros(bends), {})
-    if bends:
+    if bends or abs(timing.drift) * samples > _HARMLESS_SLIDE:
         timing = _refined(timing, shifted(prints, timing.slide(times)), times)
     slide = timing.slide(times)
     jumps = jumps_in(shifted(prints, slide), track.lags[windows] - slide)

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from bss_cli.core.recording import Recording
+from bss_cli.preprocess.select_channels import channels_named
 from bss_cli.preprocess.sync.devices import (
     comparable,
     devices_among,
-    named,
     numbers_of,
     timing_between,
     units_of,
@@ -27,7 +27,7 @@ def step_warnings(recording: Recording) -> list[str]:
     warnings = []
     for device in (device for device in devices if device is not most):
         numbers, timing = numbers_of(device, recording), timing_between(most[0], device[0])
-        subject, several = named(numbers).capitalize(), len(numbers) > 1
+        subject, several = channels_named(numbers).capitalize(), len(numbers) > 1
         if timing is None and recording.samples >= _LEAST_SECONDS_TO_MISS * recording.rate:
             warnings.append(
                 f"{subject} {'have' if several else 'has'} no sound in common with {against}, "
@@ -46,7 +46,7 @@ def sync_note(numbers: Sequence[int], timing: Timing, rate: int, new_rate: int) 
     facts = [f"offset {timing.offset / RATE:+.4f} s", f"drift {timing.mean_drift * 1e6:+.1f} ppm"]
     facts += [jumps_text(timing, rate)] if timing.jumps else []
     facts += [f"resampled from {rate} to {new_rate} Hz"] if rate != new_rate else []
-    return f"Synchronised {named(numbers)}: {', '.join(facts)}."
+    return f"Synchronised {channels_named(numbers)}: {', '.join(facts)}."
 
 
 def jumps_text(timing: Timing, rate: int, most: int | None = 3) -> str:

@@ -1,0 +1,73 @@
+"""A small spectrogram from which to tell how the channels depend on each other."""
+
+import numpy as np
+
+from bss_cli.core.arrays import Array, Matrices, Signals, Spectrogram, floored, hermitian, squared_magnitude
+from bss_cli.core.floors import TINY, TINY_DOUBLE
+
+_FRAME_SECONDS = 0.064
+_FRAMES = 96
+_FRAMES_PER_CHANNEL = 6
+_BAND = (100, 6000)
+_WHITENING_FLOOR = 0.03  # of the mean power
+_LAG_SECONDS = 2.0
+_WITHIN_FRAME_SECONDS = 0.002
+_RIDGE = 1e-9
+
+
+def probe(
+    signals: Signals, rate: int, unreliable: Array | None, lags: Array | None = None
+) -> Spectrogram | None:
+    """Frames from all over, without `unreliable` samples if possible. None if there are too few.
+
+    Channels are brought to one level and moved by their `lags`. The spectrum is flattened, since at the low
+    frequencies that hold most of the power, the microphones of any compact array hear nearly the same.
+    """
+    size = max(2 ** round(np.log2(_FRAME_SECONDS * rate)), 16)
+    shifts = np.zeros(len(signals), int) if lags is None else lags - lags.min()
+    least = _FRAMES_PER_CHANNEL * len(signals)
+    starts = np.arange(0, signals.shape[1] - shifts.max() - size + 1, size // 2)
+    if unreliable is not None:
+        bad = np.flatnonzero(unreliable.any(axis=0))
+        clean = starts[np.searchsorted(bad, starts) == np.searchsorted(bad, starts + size + shifts.max())]
+        starts = clean if len(clean) >= least else starts
+    band = np.flatnonzero(np.searchsorted(_BAND, np.fft.rfftfreq(size, 1 / rate)) == 1)
+    if len(starts) < least or len(band) < 8:
+        return None
+    count = min(len(starts), max(_FRAMES, 2 * least))
+    starts = starts[np.linspace(0, len(starts) - 1, count).astype(int)]
+    frames = np.stack(
+        [
+            np.lib.stride_tricks.sliding_window_view(signal, size)[starts + shift]
+            for signal, shift in zip(signals, shifts, strict=True)
+        ]
+    )
+    spectra = np.fft.rfft(frames * np.hanning(size).astype(np.float32), norm="ortho")[:, :, band]
+    spectra = np.ascontiguousarray(spectra.transpose(2, 0, 1))
+    power = floored(squared_magnitude(spectra).mean(axis=2))
+    levels = power.mean(axis=0)
+    colour = (power / levels).mean(axis=1, keepdims=True) + np.float32(_WHITENING_FLOOR)
+    return spectra / np.sqrt(colour * levels + TINY)[:, :, None]
+
+
+def latencies(signals: Signals, rate: int) -> Array:
+    """How many samples later than most each channel is, if that matters, by GCC-PHAT at the peak."""
+    size = 2 ** round(np.log2(max(min(_LAG_SECONDS * rate, signals.shape[1]), 2)))
+    start = max(0, min(int(np.abs(signals[0]).argmax()) - size // 2, signals.shape[1] - size))
+    spectra = np.fft.rfft(signals[:, start : start + size], size, norm="ortho")
+    cross = spectra * spectra[0].conj()
+    magnitude = np.abs(cross)
+    cross /= magnitude + 1e-4 * magnitude.mean(axis=1, keepdims=True) + TINY
+    lags = (np.abs(np.fft.irfft(cross, size)).argmax(axis=1) + size // 2) % size - size // 2
+    lags -= np.sort(lags)[(len(lags) - 1) // 2]
+    return np.where(np.abs(lags) > _WITHIN_FRAME_SECONDS * rate, lags, 0)
+
+
+def predictors(spectra: Spectrogram) -> Matrices:
+    """(bins, channels, channels): the filters that best predict each channel from all the others."""
+    precise = spectra.astype(complex)
+    covariance = precise @ hermitian(precise)
+    identity = np.eye(spectra.shape[1])
+    ridge = _RIDGE * np.trace(covariance, axis1=1, axis2=2).real + TINY_DOUBLE
+    precision = np.linalg.inv(covariance + ridge[:, None, None] * identity)
+    return identity - precision / np.diagonal(precision, axis1=1, axis2=2)[:, :, None]
