@@ -1,6 +1,6 @@
 """Counts the talkers and finds who speaks when, from where their sound comes."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from functools import lru_cache
 
 import numpy as np
@@ -13,7 +13,7 @@ from bss_cli.diarization.counting import STRICTNESSES, Classes, Sources, sources
 from bss_cli.diarization.points import LEAST_FRAMES, Stretch
 from bss_cli.diarization.seeding import seeded_shares
 from bss_cli.diarization.spectra import Spectra
-from bss_cli.diarization.turns import spoken_spans
+from bss_cli.diarization.turns import Span, spoken_spans
 
 __all__ = ["diarize"]
 
@@ -27,36 +27,29 @@ def diarize(recording: Recording, count: int | None = None) -> Diarization:
     speakers, of whom the last have no turns if the recording has too few onsets to tell so many apart.
     """
     spectra = Spectra(recording)
-    spans: list[list[tuple[float, float]]] = []
-    sources = Sources([], [], 1.0)
-    if spectra.frames >= LEAST_FRAMES and len(spectra.whitening[0]):
-        # A recording of one stretch is analysed once. A longer one is read again for its turns.
-        stretch = lru_cache(1)(lambda frames: Stretch.of(spectra.whitened(*frames)))
-        sources = _find_sources(spectra, stretch, count)
-        if sources.talkers:
-            presence = np.concatenate(
-                [_presence(stretch(each), sources) for each in spectra.stretches()], axis=1
-            )
-            spans = sorted(filter(None, spoken_spans(presence, recording.rate / spectra.hop)))
+    # A recording of one stretch is analysed once. A longer one is read again for its turns.
+    stretch = lru_cache(1)(lambda frames: Stretch.of(spectra.whitened(*frames)))
+    ranges = spectra.stretches() if spectra.frames >= LEAST_FRAMES and not spectra.is_silent else []
+    sources = _find_sources(map(stretch, ranges), count)
+    spans: list[list[Span]] = []
+    if sources.talkers:
+        bins, power = np.concatenate([_held(stretch(frames), sources) for frames in ranges], axis=2)
+        spans = sorted(filter(None, spoken_spans(bins, power, recording.rate / spectra.hop)))
 
     offset, seconds = spectra.hop / 2 / recording.rate, recording.samples / recording.rate
-    turns = (
+    turns = sorted(
         Turn(round(max(start + offset, 0.0), 3), min(round(stop + offset, 3), seconds), speaker)
         for speaker, own in enumerate(spans)
         for start, stop in own
     )
     speakers = tuple(f"source_{number + 1}" for number in range(len(spans) if count is None else count))
-    return Diarization(
-        speakers, tuple(sorted(turns)), round(sources.confidence, 2) if count is None else None
-    )
+    return Diarization(speakers, tuple(turns), round(sources.confidence, 2) if count is None else None)
 
 
-def _find_sources(
-    spectra: Spectra, stretch: Callable[[tuple[int, int]], Stretch], count: int | None
-) -> Sources:
+def _find_sources(stretches: Iterable[Stretch], count: int | None) -> Sources:
+    """With a `count`, the tests are relaxed until they pass that many, and the least heard are left out."""
     classes: dict[float, list[Classes]] = {each: [] for each in STRICTNESSES[: 1 if count is None else None]}
-    for frames in spectra.stretches():
-        onsets = stretch(frames).onsets()
+    for onsets in map(Stretch.onsets, stretches):
         clusterings = list(ever_fewer(onsets, seeded_shares(onsets, _FIRST_GROUPS)))[::-1]
         for strictness, found in classes.items():
             found.append(supported(clusterings, strictness))
@@ -67,8 +60,10 @@ def _find_sources(
     return Sources(sources.talkers[:count], sources.noises, sources.confidence)
 
 
-def _presence(stretch: Stretch, sources: Sources) -> Array:
-    """(talkers, frames): how many bins each talker holds."""
+def _held(stretch: Stretch, sources: Sources) -> Array:
+    """(2, talkers, frames): the number of bins and the power that each talker holds."""
     points = stretch.sounding()
-    shares = assigned(points, sources.talkers + sources.noises)
-    return frame_sums(points, shares[:, : len(sources.talkers)]).astype(np.float32)
+    shares = assigned(points, sources.talkers + sources.noises)[:, : len(sources.talkers)]
+    return np.array(
+        [frame_sums(points, shares), frame_sums(points, shares * points.power[:, None])], np.float32
+    )

@@ -39,13 +39,14 @@ def ever_fewer(points: Points, shares: Array) -> Iterator[Clustering]:
     """
     shares = np.concatenate([shares, 0.1 * points.weights[:, None]], axis=1)
     _, shares = _fitted(points, shares)
+    above_floor = 10 * np.log10(points.power / points.floor)[:, None]
     while shares.shape[1] > 1:
         # Starting from the priors alone mends the bins in which two classes had changed places.
         nearness, shares = _fitted(points, _normalised(priors(points, shares) ** 2, points))
         masses = shares.sum(axis=(0, 2)) + TINY
         weakest = int((_margins(nearness, shares) / masses)[:-1].argmin())
         explained = 2 * np.vecdot(nearness, shares).sum(axis=0)
-        heights = np.vecdot(points.heights[:, None], shares).sum(axis=0)
+        heights = np.vecdot(above_floor, shares).sum(axis=0)
         breadths = np.vecdot(priors(points, shares), shares).sum(axis=0) / len(shares)
         sums, weights = shares @ points.features, shares.sum(axis=2)
         measures = np.stack([explained, heights, breadths], axis=1)

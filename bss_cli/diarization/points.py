@@ -34,8 +34,10 @@ class Points:
     """(bins, points), from 0 to 1: how clearly the point stands out from its past and from the noise."""
     frames: Array
     """(bins, points): the frame of each."""
-    heights: Array
-    """(bins, points), in dB above the bin's noise floor."""
+    power: Array
+    """(bins, points)."""
+    floor: Array
+    """(bins, 1): the power of the noise in quiet moments."""
     length: int
     """The stretch's frames."""
 
@@ -82,7 +84,8 @@ class Stretch:
             features=spatial_features(self.spectra[bins, :, frames]),
             weights=weights[bins, frames],
             frames=frames,
-            heights=10 * np.log10(self.power[bins, frames] / self.floor),
+            power=self.power[bins, frames],
+            floor=self.floor,
             length=weights.shape[1],
         )
 

@@ -39,6 +39,10 @@ class Spectra:
     def frames(self) -> int:
         return max(self.recording.samples // self.hop - 1, 0)
 
+    @property
+    def is_silent(self) -> bool:
+        return not len(self.whitening[0])
+
     def stretches(self) -> list[tuple[int, int]]:
         """Equal ranges of frames, of about a minute at most."""
         count = -(-self.frames // _STRETCH_FRAMES)
@@ -72,8 +76,14 @@ class Spectra:
         rank = int((np.median(values / (values[:, -1:] + TINY_SQUARED), axis=0) > 10 * LOADING).sum())
         kept = slice(-min(max(rank, 1), _MOST_DIMENSIONS), None)
         scale = np.sqrt(values[:, None, kept] + _WHITENING_LIMIT * values[:, None, -1:] + TINY_SQUARED)
-        unit_power = np.sqrt(power[bins])[:, None, None]
-        return bins, (hermitian(vectors[..., kept] / scale) * gains / unit_power).astype(np.complex64)
+        matrices = hermitian(vectors[..., kept] / scale) * gains
+        # The bins keep their levels relative to each other, and the recording's mean power comes near 1.
+        before, after = (
+            np.linalg.trace(each).real
+            for each in (scatter[bins], matrices @ scatter[bins] @ hermitian(matrices))
+        )
+        matrices *= np.sqrt(before / (after + TINY_SQUARED) * self.frames / power.mean())[:, None, None]
+        return bins, matrices.astype(np.complex64)
 
     @cached_property
     def _bins(self) -> Array:

@@ -1,36 +1,42 @@
-"""From each talker's share of the spectrum in each frame to turns."""
+"""From what each talker holds of each frame to turns. Thresholds are relative to that talker's speech."""
 
 import numpy as np
 
 from bss_cli.core.arrays import Array
 from bss_cli.core.floors import TINY
 
-_SMOOTHING = 0.3
-_START, _HOLD = 0.4, 0.1
-"""A turn needs the first of these shares of the talker's usual presence once, and the second throughout."""
+_SMOOTHING_SECONDS = 0.3
 _LEAK = 0.1
-"""The share of one talker's presence that may be mistaken for another's."""
-_LONGEST_PAUSE = 0.6
-_MARGIN = 0.05
+"""The share of one talker's bins that may be mistaken for another's."""
+_START, _HOLD = 0.12, 0.02
+"""A turn needs the first of these shares of the talker's usual number of bins once, the second throughout."""
+_QUIETEST = 10 ** (-25 / 10)
+"""Relative to the talker's usual power. Breath, or a loudspeaker's hiss, comes from the same place."""
+_MARGIN_SECONDS = 0.1
+_LONGEST_PAUSE_SECONDS = 0.6
+
+Span = tuple[float, float]
 
 
-def spoken_spans(presence: Array, frame_rate: float) -> list[list[tuple[float, float]]]:
-    """Each talker's starts and stops, in seconds from the first frame. `presence` is (talkers, frames)."""
-    reach = round(_SMOOTHING * frame_rate / 2)
-    window = np.hanning(2 * reach + 3)[1:-1]
-    smooth = np.array([np.convolve(row, window)[reach : reach + len(row)] for row in presence])
+def spoken_spans(bins: Array, power: Array, frame_rate: float) -> list[list[Span]]:
+    """Each talker's starts and stops in seconds, from the `bins` and `power` (talkers, frames) it holds."""
+    bins, power = (_smoothed(each, round(_SMOOTHING_SECONDS * frame_rate / 2)) for each in (bins, power))
     spans = []
-    for number, row in enumerate(smooth):
-        own = np.maximum(row - _LEAK * np.delete(smooth, number, axis=0).max(axis=0, initial=0), 0)
-        own = own if own.any() else row
-        # Weighted by itself, the mean is that of the talker's turns, however few they are.
-        usual = own @ own / (own.sum() + TINY)
-        runs = _runs(own > _HOLD * usual)
-        runs = [(first, last) for first, last in runs if own[first:last].max() >= _START * usual]
-        spans.append(
-            _bridged([(first / frame_rate - _MARGIN, last / frame_rate + _MARGIN) for first, last in runs])
-        )
+    for talker, held in enumerate(bins):
+        own = np.maximum(held - _LEAK * np.delete(bins, talker, axis=0).max(axis=0, initial=0), 0)
+        own = own if own.any() else held
+        # With these weights a mean is that over the talker's turns, however few they are.
+        weights = own / (own.sum() + TINY)
+        usual_bins, usual_power = weights @ own, np.exp(weights @ np.log(power[talker] + TINY))
+        runs = _runs((own > _HOLD * usual_bins) & (power[talker] > _QUIETEST * usual_power))
+        runs = [(first, last) for first, last in runs if own[first:last].max() >= _START * usual_bins]
+        spans.append(_bridged([(first / frame_rate, last / frame_rate) for first, last in runs]))
     return spans
+
+
+def _smoothed(rows: Array, reach: int) -> Array:
+    window = np.hanning(2 * reach + 3)[1:-1].astype(np.float32)
+    return np.array([np.convolve(row, window)[reach : reach + len(row)] for row in rows])
 
 
 def _runs(active: Array) -> list[tuple[int, int]]:
@@ -38,11 +44,11 @@ def _runs(active: Array) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _bridged(spans: list[tuple[float, float]]) -> list[tuple[float, float]]:
-    joined = spans[:1]
-    for start, stop in spans[1:]:
-        if start - joined[-1][1] < _LONGEST_PAUSE:
-            joined[-1] = joined[-1][0], stop
-        else:
-            joined.append((start, stop))
+def _bridged(spans: list[Span]) -> list[Span]:
+    """With a margin at both ends, and without the short pauses that are then left."""
+    joined: list[Span] = []
+    for start, stop in ((start - _MARGIN_SECONDS, stop + _MARGIN_SECONDS) for start, stop in spans):
+        if joined and start - joined[-1][1] < _LONGEST_PAUSE_SECONDS:
+            start = joined.pop()[0]
+        joined.append((start, stop))
     return joined
