@@ -14,6 +14,7 @@ class Postprocessor(Method, frozen=True):
         "close-mics": "bss_cli.postprocess.close_mics:CloseMics",
         "denoise": "bss_cli.postprocess.denoise:Denoise",
         "drop-spare": "bss_cli.postprocess.drop_spare:DropSpare",
+        "post-filter": "bss_cli.postprocess.post_filter:PostFilter",
     }
     needs_images: ClassVar[bool] = False
     """Whether it needs the sources at every microphone, and not at the reference microphone alone."""

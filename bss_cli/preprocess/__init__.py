@@ -17,6 +17,7 @@ class Preprocessor(Method, frozen=True):
         "excerpt": "bss_cli.preprocess.excerpt:Excerpt",
         "check-channels": "bss_cli.preprocess.channel_checks:CheckChannels",
         "remove-dc": "bss_cli.preprocess.dc:RemoveDc",
+        "wpe": "bss_cli.preprocess.wpe:Wpe",
     }
     opens_from_header: ClassVar[bool] = False
     """Whether `open` reads no audio, so that a dry run can call it."""
