@@ -3,8 +3,7 @@
 import numpy as np
 
 from bss_cli.core.arrays import Array, Permutation, Power, floored, permuted
-from bss_cli.core.floors import NEGLIGIBLE
-from bss_cli.dsp.activity import clustered, standardised
+from bss_cli.dsp.activity import clustered, emphasised_shares, pooled, row_products
 from bss_cli.dsp.assignment import best_permutation, swap_gains
 
 SEGMENTS = 128
@@ -16,12 +15,6 @@ _EVEN_SHARE = 0.2
 """The share of the cuts that is spread without regard to energy, so that quiet bands get some."""
 
 
-def emphasised_shares(power: Power, emphasis: float) -> Array:
-    """Each source's standardised share of the power. A frame weighs its power raised to `emphasis`."""
-    total = floored(power.sum(axis=1, keepdims=True), NEGLIGIBLE)
-    return standardised((power - total / power.shape[1]) * total ** (emphasis - 1))
-
-
 def activities(power: Power) -> tuple[Array, Array]:
     """The plain shares, which tie distant bins best, and weighted ones, which tie neighbours best."""
     return emphasised_shares(power, 0), emphasised_shares(power, 0.25)
@@ -30,21 +23,21 @@ def activities(power: Power) -> tuple[Array, Array]:
 def rough_order(plain: Array, weighted: Array) -> Permutation:
     """Clusters the `plain` shares of all bins, then fits the `weighted` ones to ever narrower bands."""
     order, _ = clustered(plain, _CENTROID_PASSES)
+    own = row_products(weighted, weighted)
     for width in _BAND_WIDTHS:
-        order = permuted(order, band_order(permuted(weighted, order), width))
+        # A bin must not vouch for itself.
+        scores = _band_scores(weighted, order, width) - permuted(own, order)
+        order = permuted(order, best_permutation(np.take_along_axis(scores, order[:, None], axis=2)))
     return order
 
 
-def band_order(activity: Array, width: int) -> Permutation:
-    """Each bin's order nearest the other bins of its band of `width`, and of the bands beside it."""
-    bins, sources, frames = activity.shape
-    bands = np.pad(activity, ((0, -bins % width), (0, 0), (0, 0))).reshape(-1, width, sources, frames)
-    sums = bands.sum(axis=1)
+def _band_scores(activity: Array, order: Permutation, width: int) -> Array:
+    """How near each (bin, source, output) is to its band of `width` bins, and to the bands beside it."""
+    sums = pooled(activity, order, np.arange(0, len(order), width))
     templates = sums.copy()
     templates[1:] += _NEXT_BAND_WEIGHT * sums[:-1]
     templates[:-1] += _NEXT_BAND_WEIGHT * sums[1:]
-    scores = (bands.reshape(len(bands), -1, frames) @ templates.mT).reshape(-1, sources, sources)[:bins]
-    return best_permutation(scores.mT - np.vecdot(activity[:, None], activity[:, :, None]))
+    return row_products(templates, activity, np.arange(len(order)) // width)
 
 
 def segmented(activity: Array, energy: Array, count: int, phase: float = 0.5) -> Array:
@@ -55,9 +48,13 @@ def segmented(activity: Array, energy: Array, count: int, phase: float = 0.5) ->
     bins, sources, _ = activity.shape
     if bins <= count:
         return np.arange(bins)
-    pairs = activity[1:] + activity[:-1]
-    below, above = np.concatenate([activity[:1], pairs[:-1]]), np.concatenate([pairs[1:], activity[-1:]])
-    gains = swap_gains(np.vecdot(below[:, :, None], above[:, None]))
+    # Across each boundary, the two bins below are compared with the two above.
+    links = row_products(activity[:-1], activity[1:])
+    second, third = (row_products(activity[:-span], activity[span:]) for span in (2, 3))
+    links[1:] += second
+    links[:-1] += second
+    links[1:-1] += third
+    gains = swap_gains(links)
     tie = -gains[:, ~np.eye(sources, dtype=bool)].max(axis=1) / 4
     loudness = floored(np.maximum(energy[1:], energy[:-1]).astype(float)) ** 0.75
     need = ((1 - _EVEN_SHARE) * loudness / loudness.mean() + _EVEN_SHARE) * np.exp(-2 * tie)
