@@ -2,7 +2,8 @@
 
 defaults    the clips, beside the best peer of peers.csv, and over five seeds
 rooms       30 simulated rooms with talkers that nothing was tuned on, beside three peers
-aligners    every aligner after fdica, on the clips and on those rooms
+aligners    every aligner, or those named, after fdica, on the clips and on those rooms
+music       music-cs with the default algorithm, with and without its veto, on the same
 algorithms  every algorithm with the default aligner, on the clips
 repair      `bss align` on what pyroomacoustics' AuxIVA makes of the clips, and on our own results
 """
@@ -37,7 +38,8 @@ def determined_clips() -> list[Item]:
 
 
 def unseen_rooms() -> list[Item]:
-    return list(rooms("speech/test", seed=0, count=30, shapes=[(2, 2), (3, 3), (4, 4)]))
+    """No choice was made on these. Designs are compared on other seeds."""
+    return list(rooms("speech/test", seed=1000, count=30, shapes=[(2, 2), (3, 3), (4, 4)]))
 
 
 def ours(item: Item, aligners: Sequence[Any] = ("auto",), **settings: Any) -> list[Separation]:
@@ -93,17 +95,24 @@ def rooms_against_peers() -> None:
 
 def aligners() -> None:
     names = [name for name in Aligner.registry if not name.startswith("deep")]  # those take 2 or 3 sources
-    results: Results = defaultdict(list)
-    for item in [*determined_clips(), *(replace(room, group="rooms") for room in unseen_rooms())]:
-        for name, result in zip(names, ours(item, names, algorithm="fdica"), strict=True):
-            results[name].append((item, item.improvement(result.sources)))
-    for is_room in (False, True):
-        print_table(
-            {
-                name: [each for each in results[name] if (each[0].group == "rooms") == is_room]
-                for name in names
-            }
-        )
+    compare_aligners(sys.argv[2:] or [*names, "music-cs-alone"], algorithm="fdica")
+
+
+def music() -> None:
+    compare_aligners(["music-cs", "music-cs-alone", "none"])
+
+
+def compare_aligners(names: Sequence[str], **settings: Any) -> None:
+    """Also the percentage of bins that MUSIC decided in the first alignment. The veto decides the rest."""
+    chosen = [{"name": "music-cs", "veto": False} if name == "music-cs-alone" else name for name in names]
+    for items in (determined_clips(), unseen_rooms()):
+        results: Results = defaultdict(list)
+        for item in items:
+            for name, result in zip(names, ours(item, chosen, **settings), strict=True):
+                results[name].append((item, item.improvement(result.sources)))
+                if name.startswith("music"):
+                    results[f"{name}, % by MUSIC"].append((item, 100 * result.alignments[0].decided["music"]))
+        print_table(results)
 
 
 def algorithms() -> None:
@@ -142,6 +151,7 @@ if __name__ == "__main__":
         "defaults": defaults,
         "rooms": rooms_against_peers,
         "aligners": aligners,
+        "music": music,
         "algorithms": algorithms,
         "repair": repair,
     }
