@@ -15,7 +15,10 @@ _REPORTS = 20
 
 
 def command(
-    model: Annotated[str, typer.Argument(metavar="MODEL", help="deep, deep-subband, fastmvae2 or learned.")],
+    model: Annotated[
+        str,
+        typer.Argument(metavar="MODEL", help="cvae, deep, deep-subband, fastmvae2, learned or post-filter."),
+    ],
     audio: Annotated[
         list[str],
         typer.Argument(metavar="AUDIO...", help="Files, folders or globs. Each file holds one source."),

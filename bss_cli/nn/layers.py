@@ -29,11 +29,17 @@ def joined(parts: Sequence[Tensor], axis: int = -1) -> Tensor:
     return library(parts[0]).concatenate(list(parts), axis=axis)
 
 
-def picked(values: Tensor, rows: Array) -> Tensor:
-    """The `rows` of `values` along its last axis but one."""
+def split(values: Tensor, sizes: Sequence[int], axis: int = -1) -> Sequence[Tensor]:
     if isinstance(values, np.ndarray):
-        return values.take(rows, axis=-2)
-    return values.index_select(-2, library(values).from_numpy(rows))
+        return np.split(values, np.cumsum(sizes[:-1]), axis)
+    return values.split(list(sizes), axis)
+
+
+def picked(values: Tensor, rows: Array, axis: int = -2) -> Tensor:
+    """The `rows` of `values` along `axis`."""
+    if isinstance(values, np.ndarray):
+        return values.take(rows, axis=axis)
+    return values.index_select(axis, library(values).from_numpy(rows))
 
 
 def dense(weights: Weights, name: str, values: Tensor) -> Tensor:

@@ -33,10 +33,10 @@ T = TypeVar("T")
 
 def random_separation(clips: Sequence[DryClip], rng: np.random.Generator) -> Estimate:
     """Draws the sources, the room, the frames and the algorithm, and separates. The references come along."""
-    sources, kind, rate = _draw(_SOURCES, rng), _draw(_KINDS, rng), _draw(_RATES, rng)
-    microphones = max(2, sources - 1) if kind == "masks" else sources + _draw(_SPARE_MICROPHONES, rng)
-    fft_size = int(rate * _draw(_FRAME_SECONDS, rng))
-    transform = Transform(fft_size, fft_size // _draw(_HOPS_PER_FRAME, rng))
+    sources, kind, rate = draw(_SOURCES, rng), draw(_KINDS, rng), draw(_RATES, rng)
+    microphones = max(2, sources - 1) if kind == "masks" else sources + draw(_SPARE_MICROPHONES, rng)
+    fft_size = int(rate * draw(_FRAME_SECONDS, rng))
+    transform = Transform(fft_size, fft_size // draw(_HOPS_PER_FRAME, rng))
     samples = int(min(rng.uniform(4, 12) * rate, 250 * transform.hop))
 
     dry = _dry_sources(clips, sources, samples, rate, rng)
@@ -46,7 +46,7 @@ def random_separation(clips: Sequence[DryClip], rng: np.random.Generator) -> Est
     return replace(_separate(problem, kind, references, rng), references=references)
 
 
-def _draw(odds: dict[T, float], rng: np.random.Generator) -> T:
+def draw(odds: dict[T, float], rng: np.random.Generator) -> T:
     return list(odds)[rng.choice(len(odds), p=list(odds.values()))]
 
 

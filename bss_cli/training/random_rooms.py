@@ -1,6 +1,6 @@
-"""Random rooms by the thousand: early echoes by the image method, and a diffuse tail in place of the rest.
+"""Random rooms by the thousand: early reflections by the image method, and a diffuse tail for the rest.
 
-The full image method of rooms/ would take longer over a reverberant room than separating it does.
+The full image method of simulation/ would take longer over a reverberant room than separating it does.
 """
 
 import numpy as np
@@ -13,10 +13,12 @@ _IMAGE_ORDER = 5
 _WALL_GAP = 0.2
 
 
-def random_responses(sources: int, microphones: int, rate: int, rng: np.random.Generator) -> Array:
-    """(sources, microphones, taps) in a room with an RT60 of 0.08 to 0.7 s."""
+def random_responses(
+    sources: int, microphones: int, rate: int, rng: np.random.Generator, rt60: float | None = None
+) -> Array:
+    """Impulse responses (sources, microphones, taps). By default the RT60 is drawn from 0.08 to 0.7 s."""
     size = rng.uniform((3.5, 3.5, 2.4), (9, 7, 3.6))
-    rt60 = 0.08 + 0.62 * rng.beta(1.3, 2.2)
+    rt60 = rt60 or 0.08 + 0.62 * rng.beta(1.3, 2.2)
     centre = size * rng.uniform(0.35, 0.65, 3)
     array = centre + _array(microphones, rng)
     loss = 0.161 * 0.5 / (1 / size).sum() / rt60  # Eyring's -log(1 - absorption)
@@ -31,7 +33,7 @@ def random_responses(sources: int, microphones: int, rate: int, rng: np.random.G
     # Image sources fill space evenly, so their energy arrives at this rate but for the walls' loss.
     energy = 4 * np.pi * _SPEED_OF_SOUND / size.prod() / rate * 10 ** (-6 * time / rt60)
     missing = np.clip((time - 0.008) / 0.05, 0, 1)
-    responses = _diffuse_noise(sources, array, len(time), rate, rng) * np.sqrt(energy * missing)
+    responses = diffuse_noise(sources, array, len(time), rate, rng) * np.sqrt(energy * missing)
     for microphone, heard in enumerate(room.rir):
         for source, early in enumerate(heard):
             responses[source, microphone, : len(early)] += early[: len(time)]
@@ -59,7 +61,7 @@ def _places(sources: int, rng: np.random.Generator) -> Array:
     return np.stack([points.real, points.imag, rng.normal(0.1, 0.2, sources)], axis=1)
 
 
-def _diffuse_noise(sources: int, array: Array, taps: int, rate: int, rng: np.random.Generator) -> Array:
+def diffuse_noise(sources: int, array: Array, taps: int, rate: int, rng: np.random.Generator) -> Array:
     """White noise with the coherence between microphones of sound that comes from all directions."""
     distances = np.linalg.norm(array[:, None] - array, axis=-1)
     coherence = np.sinc(2 * np.fft.rfftfreq(taps, 1 / rate)[:, None, None] * distances / _SPEED_OF_SOUND)

@@ -15,6 +15,7 @@ import numpy as np
 from bss_cli.config.keys import with_value
 from bss_cli.core.arrays import Array
 from bss_cli.core.errors import ConfigError, InputError
+from bss_cli.core.floors import TINY
 from bss_cli.core.settings import Method, about, parse, plain_data
 from bss_cli.dsp.stft import Transform
 from bss_cli.io.configs import read_settings
@@ -22,6 +23,7 @@ from bss_cli.nn.layers import Tensor, Weights
 from bss_cli.nn.weights import Network, read_tensors, save_weights, write_tensors
 
 CHECKPOINT_SECONDS = 30.0
+_WEIGHT_DECAY = 0.05
 
 Steps = Annotated[int, about("Updates of the weights.", gt=0)]
 Batch = Annotated[int, about("Examples in an update.", gt=0, le=65_536)]
@@ -44,6 +46,8 @@ class Lesson:
 
     network: Network
     loss: Callable[[Weights, np.random.Generator], Tensor]
+    orthogonalised: tuple[str, ...] = ()
+    """The matrices that Muon updates, in place of Adam."""
 
 
 class Recipe(Method, frozen=True):
@@ -55,6 +59,7 @@ class Recipe(Method, frozen=True):
         "deep-subband": "bss_cli.training.deep:SubbandRecipe",
         "fastmvae2": "bss_cli.training.chimera:ChimeraRecipe",
         "learned": "bss_cli.training.matcher:MatcherRecipe",
+        "post-filter": "bss_cli.training.post_filter:PostFilterRecipe",
     }
 
     steps: Steps = 1000
@@ -65,6 +70,11 @@ class Recipe(Method, frozen=True):
     def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
         """`scratch` names a folder that the lesson may make and fill. It lasts until training ends."""
         raise NotImplementedError
+
+    def schedule(self, step: int) -> float:
+        """The share of `learning_rate`: a ramp while Adam learns the gradients' scale, then a cosine."""
+        done = step / self.steps
+        return min(1, done / 0.02) * (0.51 + 0.49 * math.cos(math.pi * done))
 
 
 def read_recipe(model: str, source: str | None, changes: Mapping[str, Any]) -> Recipe:
@@ -108,6 +118,14 @@ def spectrogram(signal: Array, fft_size: int, hop: int) -> Array:
     return Transform(fft_size, hop).analyse(signal[None])[:, 0]
 
 
+def kept(path: Path, make: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+    """An example that is costly to make, and so is made once and kept at `path`."""
+    if not path.exists():
+        path.parent.mkdir(exist_ok=True)
+        write_tensors(path, make(), {"model": "an example"})
+    return read_tensors(path)[0]
+
+
 def checkpoint_path(output: Path) -> Path:
     return output.with_name(f"{output.name}.checkpoint")
 
@@ -124,13 +142,13 @@ def train(
     fingerprint = _fingerprint(recipe, clips)
     scratch = output.with_name(f"{output.name}.{fingerprint[:12]}")
     lesson = recipe.lesson(clips, scratch)
-    learner = _Learner(lesson.network, recipe.seed, checkpoint_path(output), fingerprint)
+    learner = _Learner(lesson, recipe.seed, checkpoint_path(output), fingerprint)
     saved = -math.inf
     for step in range(learner.resume() + 1, recipe.steps + 1):
         loss = lesson.loss(learner.weights, np.random.default_rng([recipe.seed, step]))
         if not torch.isfinite(loss):
             raise ConfigError(f"Training diverged at step {step}. Start again with a lower learning_rate.")
-        learner.descend(loss, recipe.learning_rate * _schedule(step / recipe.steps))
+        learner.descend(loss, recipe.learning_rate * recipe.schedule(step))
         now = time.monotonic()
         if now > min(deadline, saved + CHECKPOINT_SECONDS):
             learner.save(step)
@@ -143,9 +161,15 @@ def train(
     shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _schedule(done: float) -> float:
-    """A short ramp, while Adam learns the gradients' scale, then half a cosine."""
-    return min(1, done / 0.02) * (0.51 + 0.49 * math.cos(math.pi * done))
+def _orthogonalised(matrix: Tensor) -> Tensor:
+    """`matrix` with all its singular values brought near 1, by Newton-Schulz iterations."""
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalised(matrix.T).T
+    matrix = matrix / (matrix.norm() + TINY)
+    for _ in range(5):
+        gram = matrix @ matrix.T
+        matrix = matrix.addmm(gram.addmm(gram, gram, beta=-4.775, alpha=2.0315), matrix, beta=3.4445)
+    return matrix
 
 
 def _fingerprint(recipe: Recipe, clips: Sequence[DryClip]) -> str:
@@ -160,20 +184,27 @@ class _Learner:
 
     MOMENTS = ("exp_avg", "exp_avg_sq")
 
-    def __init__(self, network: Network, seed: int, path: Path, fingerprint: str) -> None:
+    def __init__(self, lesson: Lesson, seed: int, path: Path, fingerprint: str) -> None:
         self.torch, self.path, self.fingerprint = import_torch(), path, fingerprint
-        initial = network.initial_weights(np.random.default_rng(seed))
+        initial = lesson.network.initial_weights(np.random.default_rng(seed))
         self.weights = {
             name: self.torch.from_numpy(array).requires_grad_() for name, array in initial.items()
         }
         self.adam = self.torch.optim.Adam(self.weights.values(), fused=True)
+        self.matrices = [self.weights[name] for name in lesson.orthogonalised]
 
     def descend(self, loss: Tensor, step_size: float) -> None:
         self.adam.zero_grad()
         loss.backward()
         self.torch.nn.utils.clip_grad_norm_(self.weights.values(), 1.0)
         self.adam.param_groups[0]["lr"] = step_size
+        before = [matrix.detach().clone() for matrix in self.matrices]
         self.adam.step()
+        # Muon (Jordan et al. 2024) takes Adam's momentum, so a checkpoint needs nothing more.
+        for matrix, old in zip(self.matrices, before, strict=True):
+            direction = _orthogonalised(self.adam.state[matrix]["exp_avg"].lerp(matrix.grad, 0.1))
+            size = 0.2 * math.sqrt(max(matrix.shape))  # that of a typical step of Adam
+            matrix.data.copy_(old * (1 - step_size * _WEIGHT_DECAY) - step_size * size * direction)
 
     def arrays(self) -> dict[str, Array]:
         return {name: tensor.detach().numpy() for name, tensor in self.weights.items()}

@@ -1,0 +1,129 @@
+"""Training the post-filter to raise the SDR of real separations."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from bss_cli.core.arrays import Array
+from bss_cli.core.settings import about
+from bss_cli.nn.layers import Tensor, Weights
+from bss_cli.nn.post_filter import USES, Depth, MaskNetwork, Width, filtered
+from bss_cli.nn.post_filter_features import BINS, HOPS_PER_FRAME, Features, by_frame, describe, transform
+from bss_cli.training.scenes import RATE, Material, measured_rooms
+from bss_cli.training.separations import random_outputs
+from bss_cli.training.soundfont import Soundfont, check_soundfont
+from bss_cli.training.trainer import Batch, DryClip, LearningRate, Lesson, Recipe, Steps, import_torch, kept
+
+FRAMES = 72
+"""Frames in an excerpt."""
+_USE_WEIGHTS = (1.0, 0.6, 1.0)
+_HIGHEST_SDR = 1e-3  # as the error's share of the target
+
+
+class PostFilterRecipe(Recipe, frozen=True):
+    """The post-filter, from dry recordings of many talkers, which it mixes in random rooms and separates."""
+
+    name = "post-filter"
+
+    steps: Steps = 9000
+    batch: Batch = 2
+    learning_rate: LearningRate = 3e-3
+    rooms: Annotated[int, about("Rooms to simulate. Each takes 2 MB until training ends.", gt=0)] = 1300
+    impulse_responses: Annotated[
+        str | None, about("A folder of measured impulse responses, to use beside the simulated ones.")
+    ] = None
+    soundfont: Soundfont = None
+    width: Width = 48
+    depth: Depth = 6
+
+    def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
+        check_soundfont(self.soundfont)
+        material = Material(clips, measured_rooms(self.impulse_responses), self.soundfont)
+        network = MaskNetwork(self.width, self.depth)
+
+        def example(room: int) -> dict[str, Array]:
+            rng = np.random.default_rng([self.seed, 0, room])
+            return kept(scratch / f"{room}.safetensors", partial(random_outputs, material, rng))
+
+        hidden = tuple(f"{layer}.weight" for layer in network.layers() if layer != "controls")
+        return Lesson(network, partial(self._loss, network, example), hidden)
+
+    def schedule(self, step: int) -> float:
+        """A ramp, a plateau, and a linear decay over the second half."""
+        return min(step / 50, 1, 2.02 - 2 * step / self.steps)
+
+    def _loss(
+        self,
+        network: MaskNetwork,
+        example: Callable[[int], dict[str, Array]],
+        weights: Weights,
+        rng: np.random.Generator,
+    ) -> Tensor:
+        rooms = rng.integers(self.rooms, size=self.batch)
+        return sum(_change_in_error(network, weights, example(room), rng) for room in rooms) / self.batch
+
+
+def _change_in_error(
+    network: MaskNetwork, weights: Weights, example: dict[str, Array], rng: np.random.Generator
+) -> Tensor:
+    """The decibels by which filtering raises the error of an excerpt, in the mean over sources and uses."""
+    torch = import_torch()
+    mixture, outputs, targets = _varied(example, rng)
+    features = describe(outputs, mixture)
+    start = int(
+        np.clip(rng.integers(-FRAMES // 4, mixture.shape[1] - 3 * FRAMES // 4), 0, mixture.shape[1] - FRAMES)
+    )
+    excerpt = slice(start, start + FRAMES)
+    features = Features(np.ascontiguousarray(features.momentary[:, excerpt]), features.lasting)
+    # A source's SDR is that of the whole scene, so an excerpt in which it is silent counts for less.
+    outside = 0.2 * FRAMES * np.mean(np.abs(outputs - targets) ** 2, axis=1).sum(axis=1)
+    floor = torch.from_numpy(
+        outside + _HIGHEST_SDR * FRAMES * np.mean(np.abs(targets) ** 2, axis=1).sum(axis=1)
+    )
+    rest = torch.from_numpy(mixture[:, excerpt] - outputs[:, excerpt].sum(axis=0))
+    outputs, targets = (
+        torch.from_numpy(np.ascontiguousarray(each[:, excerpt])) for each in (outputs, targets)
+    )
+
+    def error(estimates: Tensor) -> Tensor:
+        return 10 * (_energy(estimates - targets) + floor + 1e-9).log10().mean()
+
+    controls, before = network.controls(weights, features), error(outputs)
+    return sum(
+        weight * (error(filtered(controls, features, outputs, rest, use)) - before)
+        for use, weight, taught in zip(USES, _USE_WEIGHTS, example["uses"], strict=True)
+        if taught
+    )
+
+
+def _varied(example: dict[str, Array], rng: np.random.Generator) -> tuple[Array, Array, Array]:
+    """Spectra of the mixture, outputs and targets, with another colour, and at times a smaller error."""
+    mixture, outputs, targets = (
+        example[name].astype(np.float32) for name in ("mixture", "outputs", "targets")
+    )
+    if rng.random() < 0.2:
+        scale = np.float32(rng.uniform(0.3, 1))
+        mixture = targets.sum(axis=0) + scale * (mixture - targets.sum(axis=0))
+        outputs = targets + scale * (outputs - targets)
+    frames = transform(int(example["rate"][0]))
+    signals = np.concatenate([mixture[None], outputs, targets])[:, rng.integers(frames.hop) :]
+    octaves = np.log2(np.maximum(np.arange(BINS) / 3, 1))
+    # The tilt makes the upper bands count for more than their power, as they do to the ear.
+    colour = np.interp(octaves, np.arange(9), rng.normal(0, 2, 9) + rng.uniform(-0.5, 2) * np.arange(9))
+    gains = (10 ** (colour / 20)).astype(np.float32)
+    spectra = by_frame(frames.analyse(signals)) * gains
+    return spectra[:1], spectra[1 : 1 + len(outputs)], spectra[1 + len(outputs) :]
+
+
+def _energy(spectra: Tensor) -> Tensor:
+    """Each source's energy, on the spectra's scale, after overlap-add has cancelled some of a mask's error."""
+    torch, frames = import_torch(), transform(RATE)
+    window = torch.hann_window(frames.fft_size)
+    pieces = torch.fft.irfft(spectra, frames.fft_size, norm="ortho") * window
+    parts = pieces.split(frames.hop, dim=-1)
+    count = spectra.shape[1] - HOPS_PER_FRAME + 1
+    signal = sum(part[:, HOPS_PER_FRAME - 1 - index :][:, :count] for index, part in enumerate(parts))
+    return signal.square().sum(dim=(1, 2)) / (2 * window.square().sum() / frames.hop)
