@@ -48,6 +48,8 @@ class Lesson:
     loss: Callable[[Weights, np.random.Generator], Tensor]
     orthogonalised: tuple[str, ...] = ()
     """The matrices that Muon updates, in place of Adam."""
+    warm_up: tuple[int, Callable[[Weights, np.random.Generator], Tensor]] | None = None
+    """A number of steps, and the loss that they take instead."""
 
 
 class Recipe(Method, frozen=True):
@@ -55,6 +57,7 @@ class Recipe(Method, frozen=True):
 
     family = "model"
     registry = {  # noqa: RUF012
+        "cvae": "bss_cli.training.cvae:CvaeRecipe",
         "deep": "bss_cli.training.deep:DeepRecipe",
         "deep-subband": "bss_cli.training.deep:SubbandRecipe",
         "fastmvae2": "bss_cli.training.chimera:ChimeraRecipe",
@@ -145,7 +148,8 @@ def train(
     learner = _Learner(lesson, recipe.seed, checkpoint_path(output), fingerprint)
     saved = -math.inf
     for step in range(learner.resume() + 1, recipe.steps + 1):
-        loss = lesson.loss(learner.weights, np.random.default_rng([recipe.seed, step]))
+        objective = lesson.warm_up[1] if lesson.warm_up and step <= lesson.warm_up[0] else lesson.loss
+        loss = objective(learner.weights, np.random.default_rng([recipe.seed, step]))
         if not torch.isfinite(loss):
             raise ConfigError(f"Training diverged at step {step}. Start again with a lower learning_rate.")
         learner.descend(loss, recipe.learning_rate * recipe.schedule(step))
