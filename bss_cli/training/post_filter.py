@@ -119,7 +119,7 @@ def _varied(example: dict[str, Array], rng: np.random.Generator) -> tuple[Array,
 
 
 def _energy(spectra: Tensor) -> Tensor:
-    """Each source's energy, on the spectra's scale, after overlap-add has cancelled some of a mask's error."""
+    """Each source's energy, on the spectra's scale, after overlap-add, which cancels some of the error."""
     torch, frames = import_torch(), transform(RATE)
     window = torch.hann_window(frames.fft_size)
     pieces = torch.fft.irfft(spectra, frames.fft_size, norm="ortho") * window
