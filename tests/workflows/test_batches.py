@@ -12,6 +12,7 @@ from pathlib import Path
 
 import psutil
 import pytest
+import soundfile
 
 from bss_cli.dsp.kernels import cores
 from tests.clips import QUICK, contents, images, mixture, results, write, write_scene
@@ -161,6 +162,21 @@ def test_a_full_disk_keeps_the_earlier_result(clip, room):
     assert results(OUT) == ["a_mix"]
     assert contents(OUT)[0] == before
     assert not list(OUT.glob(".bss-draft*"))
+
+
+def test_a_disk_that_fills_as_a_flac_is_closed_fails_the_input(clip, monkeypatch):
+    close = soundfile.SoundFile.close
+
+    def close_without_the_end(file):
+        is_cut = not file.closed and (file.mode, file.format) == ("w", "FLAC")
+        close(file)
+        if is_cut:
+            os.truncate(file.name, os.stat(file.name).st_size - 50)  # noqa: PTH116 (the name is bytes)
+
+    monkeypatch.setattr(soundfile.SoundFile, "close", close_without_the_end)
+    assert "disk full" in bss("separate", clip, *QUICK, "--format", "flac", expect=1).stderr
+    assert [row["status"] for row in rows(OUT / "summary.csv")] == ["failed"]
+    assert results(OUT) == []
 
 
 def test_a_replacement_that_is_cut_off_between_its_renames_is_undone(clip):

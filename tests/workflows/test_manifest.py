@@ -70,12 +70,12 @@ def test_the_settings_of_a_recording_are_columns():
     write(Path("in/take.wav"), mixture(1))
     Path("in/list.csv").write_text(
         "Mixture;Auto;RTTM;Channels;Start;End;Sync;Close mics;denoise;dereverb;segments;hop;sources\n"
-        "take.wav;TRUE;labels\\take.rttm;1,2;0,5;12,345;yes;0;FALSE;no;true;256;\n"
+        "take.wav;TRUE;labels\\take.rttm;1,2;0,5;12,345;yes;1;TRUE;no;true;256;\n"
         "take.wav;;;2-5,7;;;;;;;;;auto\n"
     )
     (first, second), warnings = plan_jobs(["in/list.csv"], OUT, None, {})
     flags = {"auto": True, "rttm": str(Path("in/labels/take.rttm")), "channels": "1,2", "start": 0.5}
-    flags |= {"end": 12.345, "sync": True, "close_mics": False, "denoise": False, "dereverb": False}
+    flags |= {"end": 12.345, "sync": True, "close_mics": True, "denoise": True, "dereverb": False}
     assert first.config == load_config(None, flags | {"output.segments": True, "stft.hop": 256})
     assert (second.config.channels, second.config.sources, warnings) == ("2-5,7", "auto", [])
 

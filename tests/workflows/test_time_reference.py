@@ -32,3 +32,10 @@ def test_joined_files_and_realigned_outputs_keep_the_first_files_time():
     bss("separate", "mic0.wav", "mic1.wav", "--join", *QUICK)
     bss("align", "separated/mic0/source_1.wav", "separated/mic0/source_2.wav", "-o", "separated/again")
     assert beginnings("mic0/source_*") == beginnings("again/*/source_*") == [TEN_AM] * 2
+
+
+def test_a_saved_state_begins_when_its_result_does():
+    write_audio("take.wav", mixture(2), RATE, time_reference=TEN_AM)
+    bss("separate", "take.wav", *QUICK, "--start", 1, "--save-state")
+    bss("align", "separated/take", "-o", "separated/again")
+    assert beginnings("again/*/source_*") == [TEN_AM + RATE] * 2

@@ -89,10 +89,6 @@ class Baseline:
             warnings.append(f"The grid leaves out {len(left)} of the baseline's cases, such as {left[0]}.")
         return warnings
 
-    def falls(self, runs: Sequence[Run], results: Sequence[Row], tolerance: float) -> list[str]:
-        gone = [f"{key}: the clip is gone from the data set." for key in self.missing(runs)]
-        return gone + self.fallen(results, tolerance)
-
     def fallen(self, results: Sequence[Row], tolerance: float) -> list[str]:
         """A line for each clip that fell. One that failed, or has lost its score, fell too."""
         now = _scores(results)
