@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import warnings
 from importlib import import_module
 from typing import Annotated
 
@@ -68,7 +69,8 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     named = tuple(word for word in sys.argv[1:2] if word in COMMANDS)
     try:
-        with stoppable():
+        with stoppable(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *origin, **more: console.warn(str(message))
             build_app(named or COMMANDS)(prog_name="bss")
     except BssError as error:
         console.error(str(error))
