@@ -9,7 +9,6 @@ from msgspec.structs import replace
 
 from bss_cli.config.schema import Config
 from bss_cli.core.errors import ConfigError
-from bss_cli.core.recording import Recording
 from bss_cli.core.settings import parse
 from bss_cli.pipeline.conditions import Conditions
 from bss_cli.pipeline.turns import take_turns
@@ -24,20 +23,6 @@ _LOUD_NOISE, _LOUD_NOISE_ALONE = 14, 11
 """Below these, the noise is worth outputs of its own."""
 
 
-def with_input_chosen(recording: Recording, config: Config) -> tuple[Config, list[str]]:
-    """`--auto`'s channels and clocks, which come before anything can be told about the talkers."""
-    from bss_cli.preprocess.sync import needs_sync
-
-    listed = [stage.name for stage in config.preprocess]
-    notes: list[str] = []
-    if config.sync is None and "sync" not in listed:
-        for stage in config.preprocessors:
-            if stage.name == "select-channels":
-                recording = stage.open(recording)
-        config = replace(config, sync=recording.channels > 1 and needs_sync(recording))
-    return config, notes
-
-
 def with_method_chosen(config: Config, conditions: Conditions, *, lone: bool) -> tuple[Config, list[str]]:
     """`config` has its count. `lone` says that the recording holds no more than one talker."""
     notes: list[str] = []
@@ -47,7 +32,7 @@ def with_method_chosen(config: Config, conditions: Conditions, *, lone: bool) ->
         config = _with_stages(config, conditions, notes, lone=lone, turns=turns)
     if not isinstance(config.algorithm, Algorithm) and not needs_demixing(config):
         config = _with_algorithm(config, conditions, notes, lone=lone, turns=turns)
-    if may_denoise and getattr(config.algorithm, "guided", False):
+    if may_denoise and getattr(config.algorithm, "guided", False) and not conditions.separate_tracks:
         config = replace(config, denoise=True)  # what its noise class takes would otherwise be lost
     if _wants_spare_outputs(config, conditions):
         config = replace(config, postprocess=(DropSpare(), *config.postprocess))

@@ -19,6 +19,10 @@ _STRETCH_SECONDS = 5
 _SOLOS = 8
 _SOLO_SECONDS = 2.0
 _BLOCK_SECONDS = 0.1
+_LEAST_BLOCKS = 20
+_LEADING_BLOCKS = 10
+_LEAD = 10  # a ratio of powers
+_STOPPED = 1e-9
 _SPEECH_BINS = slice(8, 256)  # 125 to 4000 Hz
 
 # In dB. Recordings of noise, and of speech or music without noise, lie on either side of each.
@@ -52,6 +56,19 @@ class Conditions:
     @cached_property
     def separate_tracks(self) -> bool:
         return self.recording.channels > 1 and bool(separate_tracks(self._sample, self.recording.rate).all())
+
+    @cached_property
+    def own_channels(self) -> int:
+        """How many channels are at times far louder than all the others, as a talker's own microphone is."""
+        power = block_power(self._sample, self.recording.rate)
+        power /= power.mean(axis=1, keepdims=True)
+        # A recorder that has stopped does not make the others louder.
+        power = power[:, power.min(axis=0) > _STOPPED]
+        if len(power) < 2 or power.shape[1] < _LEAST_BLOCKS:
+            return 0
+        second = np.sort(power, axis=0)[-2]
+        leads = (power > _LEAD * second) & (power > _LEAD * np.quantile(power, 0.1, axis=1, keepdims=True))
+        return int((leads.sum(axis=1) >= _LEADING_BLOCKS).sum())
 
     @cached_property
     def speaker_power(self) -> Array | None:
@@ -104,7 +121,7 @@ class Conditions:
 def levels_swing(signals: Signals, rate: int) -> bool:
     """Whether in every pair of channels now one is much the louder, and now the other."""
     power = block_power(signals, rate)
-    if len(power) < 2 or power.shape[1] < 20:
+    if len(power) < 2 or power.shape[1] < _LEAST_BLOCKS:
         return False
     loudness = (power / power.mean(axis=1, keepdims=True)).sum(axis=0)
     levels = _decibels(power[:, loudness > 0.1 * loudness.mean()])

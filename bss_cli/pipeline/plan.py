@@ -37,7 +37,7 @@ class Plan:
 
 def check_channel_count(channels: int, config: Config) -> None:
     """What can be refused from a file's header alone."""
-    if channels < 2 and not _only_cleans(config):
+    if channels < 2 and not only_cleans(config):
         raise InputError(
             "The recording is mono, so there is no spatial information. Separation needs two or more "
             "microphones at different places. If each has a file of its own, give them all with --join. "
@@ -134,7 +134,7 @@ def memory_needed(config: Config, channels: int, samples: int) -> int:
     return points + matrices + audio
 
 
-def _only_cleans(config: Config) -> bool:
+def only_cleans(config: Config) -> bool:
     """Whether there is work to do on one channel."""
     stages = [stage.name for stage in config.preprocessors]
     return config.count in (None, 1) and bool(config.postprocessors or "wpe" in stages)

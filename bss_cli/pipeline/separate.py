@@ -11,12 +11,12 @@ from bss_cli.core.diarization import Diarization
 from bss_cli.core.recording import Recording
 from bss_cli.pipeline import speakers
 from bss_cli.pipeline.anchor import Reader
-from bss_cli.pipeline.auto import needs_demixing, with_input_chosen, with_method_chosen
+from bss_cli.pipeline.auto import needs_demixing, with_method_chosen
 from bss_cli.pipeline.conditions import Conditions
+from bss_cli.pipeline.inputs import refuse_early, with_input_chosen
 from bss_cli.pipeline.nobody import only_noise
 from bss_cli.pipeline.numbering import numbered
 from bss_cli.pipeline.pieces import plan_pieces
-from bss_cli.pipeline.plan import check_channel_count
 from bss_cli.pipeline.prepared import Prepared, reference_row
 from bss_cli.pipeline.run import run_shared
 from bss_cli.pipeline.separation import Separation
@@ -34,8 +34,8 @@ def prepare(recording: Recording, config: Config, diarization: Diarization | Non
     if diarization:
         speakers.check_given(diarization, config)
         config = structs.replace(config, sources=len(diarization.speakers) or config.sources)
-    _refuse_early(recording, config, given=given)
-    config, notes = with_input_chosen(recording, config) if config.auto else (config, [])
+    refuse_early(recording, config, turns_given=given)
+    config, notes = with_input_chosen(recording, config, turns_given=given)
     for stage in config.preprocessors:
         recording = stage.open(recording)
 
@@ -44,9 +44,11 @@ def prepare(recording: Recording, config: Config, diarization: Diarization | Non
         diarization = within(diarization, recording)
         recording = replace(recording, warnings=[*recording.warnings, *speakers.silent_speakers(diarization)])
     elif speakers.reason_to_diarize(config):
-        count = None if counted else config.count or recording.channels
-        diarization = speakers.found(recording, count)
-        notes += [speakers.count_note(diarization)] if counted else []
+        if counted:
+            diarization = speakers.counted(Conditions(recording, reference_row(recording, config), None))
+            notes.append(speakers.count_note(diarization))
+        else:
+            diarization = speakers.found(recording, config.count)
         config = structs.replace(config, diarize=True, sources=len(diarization.speakers) or config.sources)
     if diarization and not diarization.speakers:
         return Prepared(recording, config, diarization, tuple(notes))
@@ -82,19 +84,6 @@ def separations_by_aligner(
         return [(prepared, separations(prepared, references=references)) for prepared in each]
     parts = _whole(first, [prepared.config for prepared in each], references, None)
     return [(prepared, [part]) for prepared, part in zip(each, parts, strict=True)]
-
-
-def _refuse_early(recording: Recording, config: Config, *, given: bool) -> None:
-    """All that the header shows to be wrong, before any stage reads the audio."""
-    check_channel_count(recording.channels, config)
-    for stage in config.preprocessors:
-        if stage.opens_from_header:
-            recording = stage.open(recording)
-    if recording.channels < 2:
-        check_channel_count(1, structs.replace(config, reference_microphone=1))
-    if not given:
-        speakers.check_can_find(config, recording.channels)
-    plan_pieces(recording, config)
 
 
 def _lone(recording: Recording, config: Config, *, counted: bool) -> bool:

@@ -1,5 +1,7 @@
 """The speakers of a run: those that were given, or those that are found."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bss_cli.config.schema import Config
@@ -10,6 +12,9 @@ from bss_cli.core.recording import Recording
 from bss_cli.pipeline.conditions import Conditions
 from bss_cli.pipeline.turns import renumbered
 from bss_cli.postprocess.close_mics import own_microphones
+
+_BY_LEVEL_ALONE = 0.5
+"""The confidence in a count on which places and levels disagree."""
 
 
 def reason_to_diarize(config: Config) -> str | None:
@@ -56,6 +61,14 @@ def found(recording: Recording, count: int | None) -> Diarization:
     from bss_cli.diarization import diarize
 
     return diarize(recording, count)
+
+
+def counted(conditions: Conditions) -> Diarization:
+    """One who says little may be missed by place, but stands out at a microphone of their own."""
+    diarization = found(conditions.recording, None)
+    if 0 < len(diarization.speakers) < conditions.own_channels:
+        return replace(found(conditions.recording, conditions.own_channels), confidence=_BY_LEVEL_ALONE)
+    return diarization
 
 
 def count_note(diarization: Diarization) -> str:

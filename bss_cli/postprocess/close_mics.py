@@ -5,16 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from bss_cli.core.arrays import Array, Signals, floored, squared_magnitude
-from bss_cli.core.floors import TINY
+from bss_cli.core.mixture import Mixture
 from bss_cli.core.outputs import Outputs
 from bss_cli.dsp.assignment import best_permutation
 from bss_cli.dsp.stft import Transform
 from bss_cli.postprocess import Postprocessor
+from bss_cli.postprocess.noise_floor import short_frames
 
 _FRAME_SECONDS = 0.128
 _BINS = slice(8, 512)  # 60 to 4000 Hz
 _BY_CHANCE = 0.01
 _COHERENT_BINS = 0.05
+_INAUDIBLE = 1e-5  # of the mean magnitude
 _LEAST_FRAMES = 16
 
 
@@ -29,6 +31,7 @@ class CloseMics(Postprocessor, frozen=True):
         own = own_microphones(np.einsum("smt,smt->sm", outputs.images, outputs.images))
         order = np.argsort(own, kind="stable")
         images, own = outputs.images[order], own[order].tolist()
+        _hand_back(images, own, mixture)
         notes = []
         for microphone in np.flatnonzero(separate_tracks(mixture.signals, mixture.rate)).tolist():
             if own.count(microphone) == 1:
@@ -36,6 +39,19 @@ class CloseMics(Postprocessor, frozen=True):
                 images[own.index(microphone), microphone] = mixture.signals[microphone]
                 notes.append(f"Channel {mixture.channels[microphone] + 1} has no bleed to remove.")
         return replace(outputs, images=images, heard_at=tuple(own), notes=(*outputs.notes, *notes))
+
+
+def _hand_back(images: Signals, own: list[int], mixture: Mixture) -> None:
+    """What an algorithm gave to no source returns to the owner of a microphone, wherever that dominates."""
+    transform = short_frames(mixture.rate)
+    for source, microphone in enumerate(own):
+        track, signal = mixture.signals[microphone], images[source, microphone]
+        rest = track - images[:, microphone].sum(axis=0)
+        if rest @ rest > _INAUDIBLE**2 * (track @ track):
+            spectra = transform.analyse(np.stack([signal, track - signal - rest, rest]))
+            power = squared_magnitude(spectra)
+            share = power[:, :1] / floored(power.sum(axis=1, keepdims=True))
+            signal += transform.synthesise(share**2 * spectra[:, 2:], mixture.samples)[0]
 
 
 def own_microphones(power: Array) -> Array:
@@ -64,7 +80,7 @@ def separate_tracks(signals: Signals, rate: int) -> Array:
         return np.zeros(len(signals), bool)
     transform = Transform(size, size // 2)
     phases = np.concatenate([transform.analyse(signal[None])[_BINS, :, ::2] for signal in signals], axis=1)
-    phases /= np.abs(phases) + np.float32(TINY)
+    phases /= floored(np.abs(phases), _INAUDIBLE)
     heard = squared_magnitude(phases)
     walk = squared_magnitude(phases @ phases.conj().mT) / np.maximum(heard @ heard.mT, 1)
     coherent = (walk > -np.log(_BY_CHANCE)).mean(axis=0) > _COHERENT_BINS
