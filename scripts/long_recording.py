@@ -28,13 +28,17 @@ ANGLES = (50, 130)
 MICROPHONES = [0, 2]
 
 
+def all_readings(data: Path) -> list[np.ndarray]:
+    readings = [read_audio(path).signals[0] for path in sorted(data.glob("speech/*/*.flac"))]
+    # Some readings carry their recorder's offset, which no mouth gives off.
+    return [0.03 * (reading - reading.mean()) / reading.std() for reading in readings]
+
+
 def make(folder: Path, name: str, minutes: int, repeated: bool) -> None:
     from scipy.signal import oaconvolve
 
     data, samples = Path(os.environ["BSS_DATA"]), minutes * 60 * RATE
-    readings = [read_audio(path).signals[0] for path in sorted(data.glob("speech/*/*.flac"))]
-    # Some readings carry their recorder's offset, which no mouth gives off.
-    readings = [0.03 * (reading - reading.mean()) / reading.std() for reading in readings]
+    readings = all_readings(data)
     seats = [np.concatenate(readings[seat::2])[: WINDOW if repeated else None] for seat in range(2)]
     rooms = [read_audio(data / f"rooms/e2a_{angle:03}.wav").signals[MICROPHONES] for angle in ANGLES]
     rooms = [room / np.linalg.norm(room[0]) for room in rooms]
@@ -45,15 +49,15 @@ def make(folder: Path, name: str, minutes: int, repeated: bool) -> None:
         for start in range(0, samples, WINDOW):
             images = []
             for dry, room in zip(seats, rooms, strict=True):
-                with_echoes = dry[np.arange(start - room.shape[1] + 1, start + WINDOW) % len(dry)]
-                images.append(oaconvolve(np.tile(with_echoes, (2, 1)), room, "valid", axes=1))
+                with_history = dry[np.arange(start - room.shape[1] + 1, start + WINDOW) % len(dry)]
+                images.append(oaconvolve(np.tile(with_history, (2, 1)), room, "valid", axes=1))
             for write, signals in zip(writers, [images[0] + images[1], *images], strict=True):
                 write(signals)
 
 
-def measure(folder: Path, name: str) -> tuple[float, float]:
+def measure(folder: Path, name: str, *options: str) -> tuple[float, float]:
     """The seconds and the peak megabytes of the whole command."""
-    command = [sys.executable, "-m", "bss_cli", "separate", f"{name}_mix.wav", "--quiet"]
+    command = [sys.executable, "-m", "bss_cli", "separate", f"{name}_mix.wav", "--quiet", *options]
     began = time.perf_counter()
     _, status, usage = os.wait4(subprocess.Popen(command, cwd=folder).pid, 0)
     if status:

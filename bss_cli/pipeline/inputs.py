@@ -16,8 +16,11 @@ def refuse_early(recording: Recording, config: Config, *, turns_given: bool) -> 
     for stage in config.preprocessors:
         if stage.opens_from_header:
             recording = stage.open(recording)
-    if recording.channels < 2:
-        check_channel_count(1, replace(config, reference_microphone=1))
+    if recording.channels < 2 and not only_cleans(config):
+        raise InputError(
+            f"Channel {recording.input_channels[0] + 1} alone holds no spatial information. Separation needs "
+            "two or more channels, as in --channels 1-2. One can be cleaned with --denoise or --dereverb."
+        )
     if not turns_given:
         check_can_find(config, recording.channels)
     plan_pieces(recording, config)
