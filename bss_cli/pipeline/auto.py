@@ -13,6 +13,7 @@ from bss_cli.core.settings import parse
 from bss_cli.pipeline.conditions import Conditions
 from bss_cli.pipeline.turns import take_turns
 from bss_cli.postprocess.drop_spare import DropSpare
+from bss_cli.postprocess.keep_loudest import KeepLoudest
 from bss_cli.separators import Algorithm
 from bss_cli.separators.passthrough import Passthrough
 
@@ -23,14 +24,21 @@ _LOUD_NOISE, _LOUD_NOISE_ALONE = 14, 11
 """Below these, the noise is worth outputs of its own."""
 
 
-def with_method_chosen(config: Config, conditions: Conditions, *, lone: bool) -> tuple[Config, list[str]]:
-    """`config` has its count. `lone` says that the recording holds no more than one talker."""
+def with_method_chosen(
+    config: Config, conditions: Conditions, talkers: int | None
+) -> tuple[Config, list[str]]:
+    """`config` has its count. If that is 1, `talkers` may say how many the recording really holds."""
     notes: list[str] = []
+    lone = talkers == 1
     turns = conditions.diarization is not None and take_turns(conditions.diarization)
     may_denoise = config.auto and config.denoise is None and config.scale == "reference"
     if config.auto:
         config = _with_stages(config, conditions, notes, lone=lone, turns=turns)
-    if not isinstance(config.algorithm, Algorithm) and not needs_demixing(config):
+    if talkers and not lone and not config.rttm:
+        if _may_have_spare_outputs(config):
+            notes.append(f"{talkers} talkers were found, and the loudest is kept.")
+            config = replace(config, postprocess=(KeepLoudest(spare=talkers - 1), *config.postprocess))
+    elif not isinstance(config.algorithm, Algorithm) and not needs_demixing(config):
         config = _with_algorithm(config, conditions, notes, lone=lone, turns=turns)
     if may_denoise and getattr(config.algorithm, "guided", False) and not conditions.separate_tracks:
         config = replace(config, denoise=True)  # what its noise class takes would otherwise be lost
@@ -104,8 +112,14 @@ def _wants_spare_outputs(config: Config, conditions: Conditions) -> bool:
     """An algorithm that models only the talkers shares loud noise out among them."""
     return (
         bool(config.denoise and config.count and config.count < conditions.recording.channels)
-        and getattr(config.algorithm, "blind", True)
+        and _may_have_spare_outputs(config)
+        and conditions.snr < _LOUD_NOISE
+    )
+
+
+def _may_have_spare_outputs(config: Config) -> bool:
+    return (
+        getattr(config.algorithm, "blind", True)
         and not (config.close_mics or config.output.state or config.needs_references)
         and not any(isinstance(stage, DropSpare) for stage in config.postprocess)
-        and conditions.snr < _LOUD_NOISE
     )

@@ -199,7 +199,7 @@ def _check_stages(config: Config, algorithm: Algorithm, sources: int, *, spare: 
         )
     if spare and (config.output.state or not algorithm.blind):
         what = "--save-state" if config.output.state else algorithm.name
-        raise InputError(f"drop-spare does not work with {what}. Use only one of the two.")
+        raise InputError(f"Spare outputs cannot be dropped with {what}. Use only one of the two.")
     if (
         algorithm.name == "passthrough"
         and sources > 1

@@ -42,7 +42,6 @@ def prepare(recording: Recording, config: Config, diarization: Diarization | Non
     counted = not given and config.count is None and (config.auto or config.sources == "auto")
     if diarization:
         diarization = within(diarization, recording)
-        recording = replace(recording, warnings=[*recording.warnings, *speakers.silent_speakers(diarization)])
     elif speakers.reason_to_diarize(config):
         if counted:
             diarization = speakers.counted(Conditions(recording, reference_row(recording, config), None))
@@ -52,9 +51,11 @@ def prepare(recording: Recording, config: Config, diarization: Diarization | Non
         config = structs.replace(config, diarize=True, sources=len(diarization.speakers) or config.sources)
     if diarization and not diarization.speakers:
         return Prepared(recording, config, diarization, tuple(notes))
+    if diarization:
+        recording = replace(recording, warnings=[*recording.warnings, *speakers.doubts(diarization, config)])
 
     conditions = Conditions(recording, reference_row(recording, config), diarization)
-    config, choices = with_method_chosen(config, conditions, lone=_lone(recording, config, counted=counted))
+    config, choices = with_method_chosen(config, conditions, _talkers(recording, config, counted=counted))
     if "close-mics" in [stage.name for stage in config.postprocessors]:
         diarization = speakers.in_microphone_order(conditions, keep_names=given)
     return Prepared(recording, config, diarization, (*notes, *choices))
@@ -86,13 +87,13 @@ def separations_by_aligner(
     return [(prepared, [part]) for prepared, part in zip(each, parts, strict=True)]
 
 
-def _lone(recording: Recording, config: Config, *, counted: bool) -> bool:
-    """Whether one source is wanted of a recording that holds no other. Extraction would then only harm it."""
-    if recording.channels == 1 or config.count != 1 or counted:
-        return (config.count or recording.channels) == 1
-    if isinstance(config.algorithm, Algorithm) or needs_demixing(config):
-        return False
-    return len(speakers.found(recording, None).speakers) <= 1
+def _talkers(recording: Recording, config: Config, *, counted: bool) -> int | None:
+    """How many talkers the recording holds, if one source is wanted and the way to it is left open."""
+    if recording.channels == 1 or (counted and config.count == 1):
+        return 1
+    if config.count != 1 or isinstance(config.algorithm, Algorithm) or needs_demixing(config):
+        return None
+    return max(1, len(speakers.found(recording, None).speakers))
 
 
 def _nobody_speaks(prepared: Prepared) -> bool:

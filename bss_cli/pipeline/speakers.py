@@ -10,7 +10,7 @@ from bss_cli.core.errors import InputError
 from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.core.recording import Recording
 from bss_cli.pipeline.conditions import Conditions
-from bss_cli.pipeline.turns import renumbered
+from bss_cli.pipeline.turns import renumbered, take_turns
 from bss_cli.postprocess.close_mics import own_microphones
 
 _BY_LEVEL_ALONE = 0.5
@@ -52,8 +52,8 @@ def check_can_find(config: Config, channels: int) -> None:
         )
     if reason and channels < 2:
         raise InputError(
-            f"{reason} knows talkers by their place, which a mono recording does not show. Give who speaks "
-            "when with --rttm, or clean it as one talker with only --denoise or --dereverb."
+            f"{reason} knows talkers by their place, which a mono recording does not show. "
+            "Without that option, --denoise and --dereverb clean it as one talker."
         )
 
 
@@ -88,11 +88,17 @@ def in_microphone_order(conditions: Conditions, *, keep_names: bool) -> Diarizat
     return renumbered(conditions.diarization, order, keep_names=keep_names)
 
 
-def silent_speakers(diarization: Diarization) -> list[str]:
-    """Warnings for speakers who have no turn in the part that is separated."""
+def doubts(diarization: Diarization, config: Config) -> list[str]:
+    """Warnings for speakers without a turn, and for turns that cannot guide the algorithm that was named."""
     heard = {turn.speaker for turn in diarization.turns}
-    return [
-        f"{name} has no turn in what was separated, so that output holds no talker."
+    warnings = [
+        f"{name} has no turn in what was separated, so that output may hold no talker."
         for speaker, name in enumerate(diarization.speakers)
         if speaker not in heard
     ]
+    if getattr(config.algorithm, "guided", False) and heard and not take_turns(diarization):
+        warnings.append(
+            "The talkers mostly speak at once, so their turns hardly tell them apart. "
+            "Another algorithm than gss, such as ilrma, will do better."
+        )
+    return warnings

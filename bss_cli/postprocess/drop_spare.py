@@ -10,7 +10,7 @@ from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.core.outputs import Outputs
 from bss_cli.core.settings import about
 from bss_cli.postprocess import Postprocessor
-from bss_cli.postprocess.noise_floor import noise_floor, short_frames
+from bss_cli.postprocess.noise_floor import noise_floor, short_frames, smoothed
 
 _QUANTILE = 0.5
 _MARGIN = 2
@@ -36,7 +36,7 @@ class DropSpare(Postprocessor, frozen=True):
 def _liveliest(sources: Signals, rate: int) -> list[int]:
     """The sources by their power above the noise. One that follows an earlier one is its reverberation."""
     power = squared_magnitude(short_frames(rate).analyse(sources))
-    excess = np.maximum(power - _MARGIN * noise_floor(power, _QUANTILE), 0)
+    excess = np.maximum(smoothed(power, 3, 5) - _MARGIN * noise_floor(power, _QUANTILE), 0)
     scores = excess.sum(axis=(0, 2), dtype=float)
     envelopes = np.sqrt(excess)
     envelopes -= envelopes.mean(axis=2, keepdims=True)
