@@ -14,6 +14,7 @@ class Postprocessor(Method, frozen=True):
         "close-mics": "bss_cli.postprocess.close_mics:CloseMics",
         "denoise": "bss_cli.postprocess.denoise:Denoise",
         "drop-spare": "bss_cli.postprocess.drop_spare:DropSpare",
+        "keep-loudest": "bss_cli.postprocess.keep_loudest:KeepLoudest",
         "post-filter": "bss_cli.postprocess.post_filter:PostFilter",
     }
     needs_images: ClassVar[bool] = False
