@@ -15,6 +15,9 @@ from bss_cli.io.yaml_text import load_yaml
 _MIXTURE = ("mixture", "mix", "input", "file", "path")
 _REFERENCE = re.compile(r"ref(erence)?s?(_?\d+)?")
 _TEXT = ("rttm", SETTING_OF["template"])
+# Data sets describe their files in columns such as `channel` and `segment`, which are no misspelt settings.
+_COMMON_WORDS = {"auto", "channels", "start", "end", "sync", "denoise", "dereverb", "close_mics", "diarize"}
+_COMMON_WORDS |= {"rttm", "segments", "hop", "preprocess", "postprocess", "ensemble"}
 
 
 @dataclass
@@ -35,6 +38,8 @@ def read_manifest(path: Path, sections: Iterable[str]) -> tuple[list[Entry], lis
     if not sheet.titles:
         raise ConfigError(f"{path}: no column is called 'mixture'. Begin with a row of column names.")
     columns = _columns(sheet.titles, list(sections), path)
+    if "channels" in columns and _holds_counts(sheet.rows.values(), columns.index("channels")):
+        columns[columns.index("channels")] = None
     others = ", ".join(
         title for title, column in zip(sheet.titles, columns, strict=True) if title and not column
     )
@@ -54,6 +59,7 @@ def _columns(header: list[str], sections: list[str], path: Path) -> list[str | N
     """What each column holds: "mixture", "references", "name", "config", a dotted key, or nothing of ours."""
     keys = [SETTING_OF.get(key, key) for key in map(column_key, header)]
     mixture = next(name for name in _MIXTURE if name in keys)
+    misspelt = [name for name in ("references", *sections, *SETTING_OF) if name not in _COMMON_WORDS]
     columns: list[str | None] = []
     for title, key in zip(header, keys, strict=True):
         if _REFERENCE.fullmatch(key):
@@ -62,11 +68,17 @@ def _columns(header: list[str], sections: list[str], path: Path) -> list[str | N
             if keys.count(key) > 1:
                 raise ConfigError(f"{path}: the column '{title}' is given twice. Keep one.")
             columns.append("mixture" if key == mixture else key)
-        elif near := get_close_matches(key, ["references", *sections, *SETTING_OF], n=1, cutoff=0.8):
+        elif near := get_close_matches(key, misspelt, n=1, cutoff=0.8):
             raise ConfigError(f"{path}: unknown column '{title}'. Did you mean '{near[0]}'?")
         else:
             columns.append(None)
     return columns
+
+
+def _holds_counts(rows: Iterable[list[str]], index: int) -> bool:
+    """Bare numbers under `channels` say how many each file has. A selection is a list or a range."""
+    cells = [row[index] for row in rows if index < len(row) and row[index]]
+    return bool(cells) and all(re.fullmatch(r"\d+(\.0)?", cell) for cell in cells)
 
 
 def _entry(line: int, columns: list[str | None], cells: list[str], delimiter: str) -> Entry:

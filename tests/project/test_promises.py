@@ -100,3 +100,9 @@ def test_a_baseline_still_gates():
         "datasets: {own: a_mix.wav}\nconfigs: {default: {aligner: none, algorithm: cacgmm}}\n"
     )
     bss(*gate, "--tolerance", 1, expect=3)
+
+
+def test_a_manifest_that_describes_its_files_is_still_read():
+    Path("list.csv").write_text("mixture,channels,channel,segment,noise\na_mix.wav,2,left,7,cafe\n")
+    said = bss("separate", "list.csv", "--dry-run").stderr
+    assert "passed over: channels, channel, segment, noise" in said
