@@ -1,5 +1,6 @@
 """Which classes of onsets are talkers, in one stretch and over many. Every test is a ratio."""
 
+import math
 from dataclasses import dataclass
 from statistics import median
 
@@ -17,12 +18,14 @@ _LEAST_DISTANCE = 0.2
 """Classes of different stretches are one source unless their similarity is this far below 1."""
 _LEAST_SALIENCE = 0.27
 """Of a talker, relative to the most salient class."""
-_CLEAR_SALIENCE = 0.08
+_CLEAR_SALIENCE = 0.05
 """Enough whatever the others have."""
 _LEAST_COHERENCE = 0.4
 """Of a talker, relative to the most salient class."""
-_LEAST_HEIGHT = 14.0
-"""In dB. Onsets of babble and of steady noise reach 10 to 13 dB above the floor that they make themselves."""
+# What noise alone does not reach. Heights are in dB above the floor, which the noise itself sets.
+_BABBLE_SALIENCE = 0.08
+_BABBLE_HEIGHT = 14.0
+_STEADY_NOISE_HEIGHT = 10.0
 _MOST_NOISES = 3
 
 STRICTNESSES = (1.0, 0.7, 0.5, 0.3, 0.1, 0.0)
@@ -98,9 +101,24 @@ def _standing(signatures: list[Signature]) -> Array:
     coherence = np.array([max(one.coherence, TINY) for one in signatures])
     salience = coherence * [one.breadth for one in signatures] + TINY
     top = int(salience.argmax())
-    above_noise = max(10 ** ((signatures[top].height - _LEAST_HEIGHT) / 20), salience[top] / _CLEAR_SALIENCE)
     salient = salience / min(_LEAST_SALIENCE * salience[top], _CLEAR_SALIENCE)
-    return np.minimum(np.minimum(salient, coherence / (_LEAST_COHERENCE * coherence[top])), above_noise)
+    coherent = coherence / (_LEAST_COHERENCE * coherence[top])
+    return np.minimum(np.minimum(salient, coherent), _beyond_noise(signatures[top]))
+
+
+def _beyond_noise(signature: Signature) -> float:
+    """1 or more if the class is more than steady noise gives, and in one respect more than babble gives."""
+
+    def above(height: float) -> float:
+        return 10 ** ((signature.height - height) / 10)
+
+    # By chance, babble is the more coherent the fewer dimensions it has to spread over.
+    babble_coherence = 0.35 + 0.5 / math.sqrt(signature.features.shape[1])
+    ratios = (
+        signature.coherence / babble_coherence,
+        signature.coherence * signature.breadth / _BABBLE_SALIENCE,
+    )
+    return min(above(_STEADY_NOISE_HEIGHT), max(above(_BABBLE_HEIGHT), *ratios))
 
 
 def _confidence(ratios: Array) -> float:

@@ -19,13 +19,13 @@ def seeded_shares(points: Points, groups: int) -> Array:
     segment, products, overlaps = _segment_products(points)
     if len(products) <= _NEIGHBOURS:
         return np.zeros((len(segment), 0, segment.shape[1]), np.float32)
-    significance = np.maximum(products, 0) ** 2 / (overlaps + 1)
     similarity = products / (overlaps + np.median(overlaps) + np.float32(TINY))
+    reach = np.maximum(similarity, 0) ** 2
     covered = np.zeros(len(products), np.float32)
     members = np.zeros((groups, len(products)), np.float32)
     for group in members:
-        seed = np.maximum(significance - covered, 0).sum(axis=1).argmax()
-        covered = np.maximum(covered, significance[seed])
+        seed = np.maximum(reach - covered, 0).sum(axis=1).argmax()
+        covered = np.maximum(covered, reach[seed])
         group[[seed, *np.argsort(-similarity[seed])[:_NEIGHBOURS]]] = 1
     for _ in range(2):
         shared = members @ overlaps
