@@ -5,6 +5,8 @@ A result maps each criterion's name to a table of decibels, (estimates, referenc
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -67,9 +69,23 @@ def mir_eval_tables(signals: Signals, count: int, *, images: bool) -> Tables:
     references, estimates = np.split(signals.mT if images else signals[:, 0], [count])
     evaluate = bss_eval_images if images else bss_eval_sources
     names = ("sdr", "isr", "sir", "sar") if images else ("sdr", "sir", "sar")
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+    with warnings.catch_warnings(action="ignore", category=FutureWarning), _old_linalg_name():
         scores = [
             evaluate(references, np.broadcast_to(estimate, references.shape), compute_permutation=False)[:-1]
             for estimate in estimates
         ]
     return dict(zip(names, np.clip(scores, -LIMIT_DB, LIMIT_DB).swapaxes(0, 1), strict=True))
+
+
+@contextmanager
+def _old_linalg_name() -> Iterator[None]:
+    """On singular equations mir_eval 0.8 looks up `np.linalg.linalg`, which NumPy 2.4 no longer has."""
+    names = vars(np.linalg)
+    if "linalg" in names:
+        yield
+        return
+    names["linalg"] = np.linalg
+    try:
+        yield
+    finally:
+        names.pop("linalg", None)

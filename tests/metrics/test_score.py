@@ -116,3 +116,11 @@ def test_nan_is_refused():
     estimates[0, 5] = np.nan
     with pytest.raises(InputError, match="NaN"):
         score(estimates, references)
+
+
+def test_the_mir_eval_engine_scores_images_whose_equations_are_singular():
+    estimates, references = imperfect((1, 2, 4000))
+    references[:, 1] = 0
+    ours, theirs = (score(estimates, references, settings=Evaluate(engine=e)) for e in ("fast", "mir_eval"))
+    for name in ("sdr", "isr", "sar"):
+        np.testing.assert_allclose(column(ours, name), column(theirs, name), atol=0.01)

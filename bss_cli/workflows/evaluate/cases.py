@@ -5,30 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from bss_cli.core.errors import ConfigError, InputError
-from bss_cli.core.rows import Row
-from bss_cli.io.audio import find_audio, find_references
-from bss_cli.io.audio.finding import natural
-from bss_cli.io.tables import read_csv
+from bss_cli.core.errors import ConfigError
+from bss_cli.core.limits import MAX_SOURCES
+from bss_cli.io.audio import find_audio, open_recording
+from bss_cli.workflows.evaluate.origin import Origin, origin_of
+from bss_cli.workflows.evaluate.truths import Truth, audio_folders, find_truths, reported_truth
 
-_MIXTURE_NAMES = ("mix", "mixture")
-_IMAGE = re.compile(r"(.+)_sim_\d+", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Truth:
-    references: tuple[Path, ...] = ()
-    mixture: Path | None = None
+_SAME_LENGTH = 0.99
 
 
 @dataclass(frozen=True)
 class Case:
-    """The estimates of one mixture. `report` is the first row of the report beside them, if bss wrote one."""
+    """The estimates of one mixture."""
 
     name: str
     estimates: tuple[Path, ...]
-    truth: Truth = Truth()
-    report: Row = field(default_factory=dict)
+    truth: Truth = field(default_factory=Truth)
+    origin: Origin | None = None
     filters: Path | None = None
 
     @property
@@ -38,14 +31,19 @@ class Case:
 
 def find_cases(
     estimates: Sequence[str], references: Sequence[str], mixture: Path | None, filters: Path | None
-) -> list[Case]:
-    """Files and globs are one case. A folder of results is a case for each, matched by name."""
-    results, truths = _results(estimates), _truths(references)
+) -> tuple[list[Case], list[str]]:
+    """The cases, and notes on what was assumed.
+
+    Files and globs are one case. A folder of results is a case for each, matched by name.
+    """
+    truths = find_truths(references)
+    results = _results(estimates, several=len(truths) != 1)
     if len(results) == 1 and len(truths) > 1:
         results = _split_by_name(results[0], truths) or results
     if len(results) > 1 and (mixture or filters or "" in truths):
+        given = "--mixture goes" if mixture else "--filters goes" if filters else "a list of references goes"
         raise ConfigError(
-            f"-e holds {len(results)} results, but --mixture, --filters and reference files go with one. "
+            f"-e holds {len(results)} results, but {given} with one. "
             "Give -r a folder with X_mix and X_sim_N files, or with a subfolder for each result."
         )
     cases = []
@@ -53,74 +51,42 @@ def find_cases(
         if len(results) == len(truths) == 1:
             (truth,) = truths.values()
         else:
-            truth = _named_truth(result, truths) if truths else _reported_truth(result, mixture)
-        truth = replace(truth, mixture=mixture or truth.mixture)
-        cases.append(replace(result, truth=truth, filters=filters or result.filters))
-    if not references and not any(case.truth.references for case in cases):
-        raise ConfigError("No references were found. Give the true sources with -r.")
-    return cases
+            truth = _named_truth(result, truths) if truths else reported_truth(result.origin, mixture)
+        truth = replace(truth.for_result(result.origin), mixture=mixture or truth.mixture)
+        cases.append(_without_noise(replace(result, truth=truth, filters=filters or result.filters)))
+    return _by_file_name(cases[0]) if len(cases) == 1 else (cases, [])
 
 
-def _results(patterns: Sequence[str]) -> list[Case]:
+def _results(patterns: Sequence[str], *, several: bool) -> list[Case]:
+    """With `several`, the files of different result folders are different results."""
     folders = [Path(pattern).expanduser() for pattern in patterns if pattern and Path(pattern).is_dir()]
     if len(folders) == len(patterns):
-        results = [result for folder in folders for result in _results_in(folder)]
-        if len(folders) == 1 or len(results) > len(folders) or all(result.report for result in results):
+        places = [place for folder in folders for place in audio_folders(folder)]
+        results = [_result(place, find_audio([place]), whole=True) for place in places]
+        if len(folders) == 1 or len(results) > len(folders) or all(result.origin for result in results):
             return results
-    files = tuple(find_audio(patterns))
-    is_one_folder = len({file.parent for file in files}) == 1
-    return [Case(str(files[0].parent), files, report=_report(files[0].parent) if is_one_folder else {})]
+    files = find_audio(patterns)
+    by_folder: dict[Path, list[Path]] = {}
+    for file in files:
+        by_folder.setdefault(file.parent, []).append(file)
+    if len(by_folder) == 1 or several:
+        return [_result(folder, own, whole=False) for folder, own in by_folder.items()]
+    return [Case(str(files[0].parent), tuple(files))]
 
 
-def _results_in(folder: Path) -> list[Case]:
-    results = []
-    for place in _audio_folders(folder):
-        filters = place / "filters.npy"
-        files = tuple(find_audio([place]))
-        results.append(
-            Case(str(place), files, Truth(), _report(place), filters if filters.exists() else None)
-        )
-    return results
+def _result(folder: Path, files: list[Path], *, whole: bool) -> Case:
+    filters = folder / "filters.npy"
+    return Case(
+        str(folder), tuple(files), Truth(), origin_of(folder), filters if whole and filters.exists() else None
+    )
 
 
-def _audio_folders(folder: Path) -> list[Path]:
-    """`folder` if it holds audio, or else those of its subfolders that do."""
-
-    def holds_audio(place: Path) -> bool:
-        try:
-            return place.is_dir() and bool(find_audio([place]))
-        except InputError:
-            return False
-
-    if holds_audio(folder):
-        return [folder]
-    return [place for place in sorted(folder.glob("[!.]*"), key=natural) if holds_audio(place)] or [folder]
-
-
-def _report(folder: Path) -> Row:
-    return next(iter(read_csv(folder / "report.csv")), {}) if (folder / "report.csv").is_file() else {}
-
-
-def _truths(patterns: Sequence[str]) -> dict[str, Truth]:
-    """Each set of references by its name, which is empty for a plain list."""
-    if not patterns:
-        return {}
-    if not all(pattern and Path(pattern).is_dir() for pattern in patterns):
-        return {"": Truth(tuple(find_audio(patterns)))}
-    truths = {}
-    for folder in (place for pattern in patterns for place in _audio_folders(Path(pattern))):
-        files = find_audio([folder])
-        images: dict[str, dict[str, Path]] = {}
-        for file in files:
-            if match := _IMAGE.fullmatch(file.stem):
-                images.setdefault(match[1], {})[file.stem] = file
-        by_stem = {file.stem.lower(): file for file in files}
-        for name, found in images.items():
-            truths[name] = Truth(tuple(found.values()), by_stem.get(f"{name}_mix".lower()))
-        if not images:
-            mixture = next((by_stem[name] for name in _MIXTURE_NAMES if name in by_stem), None)
-            truths[folder.resolve().name] = Truth(tuple(file for file in files if file != mixture), mixture)
-    return truths
+def _without_noise(case: Case) -> Case:
+    """The noise that bss took out is no estimate of a source, unless there is a true noise to compare."""
+    if case.origin is None or any(path.stem.lower().endswith("noise") for path in case.truth.references):
+        return case
+    sources = tuple(file for file in case.estimates if not case.origin.is_noise(file))
+    return replace(case, estimates=sources or case.estimates)
 
 
 def _split_by_name(result: Case, truths: dict[str, Truth]) -> list[Case]:
@@ -131,16 +97,38 @@ def _split_by_name(result: Case, truths: dict[str, Truth]) -> list[Case]:
         if not names:
             return []
         groups.setdefault(max(names, key=len), []).append(file)
-    return [Case(name, tuple(files), report=result.report) for name, files in groups.items()]
+    return [Case(name, tuple(files), origin=result.origin) for name, files in groups.items()]
 
 
 def _named_truth(result: Case, truths: dict[str, Truth]) -> Truth:
-    stems = [Path(result.name).resolve().name, Path(result.report.get("input", "")).stem]
+    stems = [Path(result.name).resolve().name, *([result.origin.input.stem] if result.origin else [])]
     names = [name for stem in stems for name in (stem, re.sub(r"(?i)_mix$", "", stem))]
     return next((truths[name] for name in names if name in truths), Truth())
 
 
-def _reported_truth(result: Case, mixture: Path | None) -> Truth:
-    """The references beside the mixture that was given, or else beside the one that the report names."""
-    mixture = mixture or Path(result.report.get("input", ""))
-    return Truth(tuple(find_references(mixture)), mixture) if mixture.is_file() else Truth()
+def _by_file_name(case: Case) -> tuple[list[Case], list[str]]:
+    """Estimates that are named as their references may be one mixture's sources, or a recording each."""
+    namesakes = {path.stem: path for path in case.truth.references}
+    if (
+        case.origin
+        or case.truth.mixture
+        or len(case.estimates) < 2
+        or len(namesakes) < len(case.truth.references)
+    ):
+        return [case], []
+    if not all(path.stem in namesakes for path in case.estimates):
+        return [case], []
+    opening = "The estimates have the names of references"
+    if len(namesakes) <= MAX_SOURCES and _equally_long(case.truth.references):
+        note = (
+            f"{opening} of one length. They are taken as the sources of one mixture, and paired by their "
+            "scores, not their names. For separate recordings, give each its own subfolder on both sides."
+        )
+        return [case], [note]
+    cases = [Case(str(path), (path,), Truth((namesakes[path.stem],))) for path in case.estimates]
+    return cases, [f"{opening} that cannot be one mixture's. Each is scored against its namesake alone."]
+
+
+def _equally_long(paths: Sequence[Path]) -> bool:
+    lengths = [open_recording(path).samples for path in paths]
+    return min(lengths) >= _SAME_LENGTH * max(lengths)

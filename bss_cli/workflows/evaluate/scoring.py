@@ -1,7 +1,9 @@
 """What `bss evaluate` does with one case: from its files to rows of scores."""
 
+import math
 import time
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from bss_cli.core.rows import Row
 from bss_cli.io.audio import AudioFiles, open_recording
 from bss_cli.metrics.filter_sir import filter_sir
 from bss_cli.metrics.lag import find_lags
+from bss_cli.metrics.microphones import score_by_microphone
 from bss_cli.metrics.perceptual import perceptual_scores
 from bss_cli.metrics.score import Score, Scores, Stretch, common_length, score_long
 from bss_cli.metrics.settings import Evaluate
@@ -22,10 +25,11 @@ _LAG_SEARCH_SAMPLES = 2**19
 
 @dataclass(frozen=True)
 class Request:
-    """What to measure. `microphone` counts from 0; `window` and `hop` are in seconds."""
+    """What to measure. `window` and `hop` are in seconds."""
 
     settings: Evaluate
-    microphone: int = 0
+    microphone: int | None = None
+    """From 0. By default that at which bss wrote each estimate, or else the first."""
     images: bool = False
     perceptual: bool = False
     compensate_lag: bool = False
@@ -46,7 +50,9 @@ class Evaluation:
 
 @dataclass(frozen=True)
 class _Span:
-    """A stretch of a case's files. It begins at sample `start`, and each estimate's its lag later."""
+    """A stretch of a case's files. It begins at sample `start`, each estimate its lag later, and the truth
+    `skipped` samples later, where the estimates are of an excerpt.
+    """
 
     estimates: list[AudioFiles]
     references: list[AudioFiles]
@@ -55,27 +61,37 @@ class _Span:
     lags: list[int]
     start: int
     samples: int
+    heard_at: list[int]
+    skipped: int
 
-    def read(self, start: int, stop: int, *, mono: bool = False) -> Stretch:
-        def heard(recording: AudioFiles, lag: int = 0) -> Signals:
+    def read(
+        self, microphone: int, estimates: list[int], start: int, stop: int, *, mono: bool = False
+    ) -> Stretch:
+        def heard(recording: AudioFiles, lag: int = self.skipped) -> Signals:
             signals = recording.read(self.start + start + lag, self.start + stop + lag)
             if not np.isfinite(signals).all():
                 raise InputError(f"{recording.paths[0]}: it holds NaN or infinite samples. Export it again.")
             if self.request.images and not mono:
                 return signals
-            return signals[self.request.microphone if len(signals) > 1 else 0]
+            return signals[microphone if len(signals) > 1 else 0]
 
         return (
-            np.array(list(map(heard, self.estimates, self.lags))),
+            np.array([heard(self.estimates[index], self.lags[index]) for index in estimates]),
             np.array(list(map(heard, self.references))),
             heard(self.mixture) if self.mixture else None,
         )
 
     def score(self, pairing: list[int | None] | None = None) -> Scores:
         names = [str(recording.paths[0]) for recording in self.references]
-        return score_long(
-            self.read, self.samples, settings=self.request.settings, names=names, pairing=pairing
-        )
+
+        def score_at(microphone: int, estimates: list[int]) -> Scores:
+            read = partial(self.read, microphone, estimates)
+            settled = pairing and [pairing[index] for index in estimates]
+            return score_long(
+                read, self.samples, settings=self.request.settings, names=names, pairing=settled
+            )
+
+        return score_by_microphone(self.heard_at, score_at)
 
 
 def evaluate_case(case: Case, request: Request) -> Evaluation:
@@ -109,11 +125,13 @@ def _open(case: Case, request: Request, warnings: list[str]) -> _Span:
     )
     mixture = open_recording(case.truth.mixture) if case.truth.mixture else None
     truth = [*references, *([mixture] if mixture else [])]
+    heard_at = [_microphone(case, request, path) for path in case.estimates]
     for recording in (*estimates, *truth):
-        _check_format(recording, references[0], request)
+        _check_format(recording, references[0], request, max(heard_at))
         warnings += recording.warnings
-    samples, trimmed = common_length([recording.samples for recording in (*estimates, *truth)])
-    span = _Span(estimates, references, mixture, request, [0] * len(estimates), 0, samples)
+    skipped, true_lengths = _excerpt(case, truth, estimates[0].samples)
+    samples, trimmed = common_length([*(recording.samples for recording in estimates), *true_lengths])
+    span = _Span(estimates, references, mixture, request, [0] * len(estimates), 0, samples, heard_at, skipped)
 
     lags = _lags(span)
     for path, lag in zip(case.estimates, lags, strict=True):
@@ -123,16 +141,30 @@ def _open(case: Case, request: Request, warnings: list[str]) -> _Span:
     if not (request.compensate_lag and any(lags)):
         warnings += trimmed
         return span
-    ends = [one.samples - lag for one, lag in zip(estimates, lags, strict=True)] + [
-        one.samples for one in truth
-    ]
+    ends = [one.samples - lag for one, lag in zip(estimates, lags, strict=True)] + true_lengths
     start = max(0, -min(lags))
     if min(ends) <= start:
         raise InputError(f"{case.name}: once moved, the estimates share no time. Score them one by one.")
     return replace(span, lags=lags, start=start, samples=min(ends) - start)
 
 
-def _check_format(recording: AudioFiles, model: AudioFiles, request: Request) -> None:
+def _microphone(case: Case, request: Request, estimate: Path) -> int:
+    if request.images or request.microphone is not None or case.origin is None:
+        return request.microphone or 0
+    return case.origin.microphones.get(estimate.name, 0)
+
+
+def _excerpt(case: Case, truth: list[AudioFiles], samples: int) -> tuple[int, list[int]]:
+    """The samples of the truth before a result of `samples` begins, and each true file's from there on."""
+    lengths, origin, rate = [recording.samples for recording in truth], case.origin, truth[0].rate
+    # References that are no longer than the result were cut to the excerpt already.
+    if origin is None or min(lengths) <= samples:
+        return 0, lengths
+    start = round(min(origin.start * rate, min(lengths) - 1))
+    return start, [round(min(length, (origin.end or math.inf) * rate)) - start for length in lengths]
+
+
+def _check_format(recording: AudioFiles, model: AudioFiles, request: Request, microphone: int) -> None:
     path, channels = recording.paths[0], recording.channels
     if recording.rate != model.rate:
         raise InputError(
@@ -144,21 +176,27 @@ def _check_format(recording: AudioFiles, model: AudioFiles, request: Request) ->
             f"{path}: --images needs the {model.channels} channels of {model.paths[0].name}, and it has "
             f"{channels}. Separate with --images, or score without it."
         )
-    if 1 < channels <= request.microphone:
+    if 1 < channels <= microphone:
         raise InputError(f"{path}: it has {channels} channels. Give a --reference-microphone among them.")
 
 
 def _lags(span: _Span) -> list[int]:
     """From the middle of a long recording, which is likelier to hold sound than its start."""
     start = max(0, (span.samples - _LAG_SEARCH_SAMPLES) // 2)
-    return find_lags(*span.read(start, min(start + _LAG_SEARCH_SAMPLES, span.samples), mono=True)[:2])
+    stop, lags = min(start + _LAG_SEARCH_SAMPLES, span.samples), {}
+    for microphone in set(span.heard_at):
+        own = [index for index, heard_at in enumerate(span.heard_at) if heard_at == microphone]
+        lags |= dict(
+            zip(own, find_lags(*span.read(microphone, own, start, stop, mono=True)[:2]), strict=True)
+        )
+    return [lags[index] for index in range(len(lags))]
 
 
 def _rows(case: Case, span: _Span, scores: list[Score]) -> list[Row]:
     rows = []
     for index, (path, score) in enumerate(zip(case.estimates, scores, strict=True)):
         row = {"input": case.label, "source": index + 1, "output": str(path), "status": "ok"} | asdict(score)
-        row |= {name: case.report.get(name) for name in ("algorithm", "aligner")}
+        row |= {name: getattr(case.origin, name, None) for name in ("algorithm", "aligner")}
         if not span.request.images:
             del row["isr"]
         if span.request.compensate_lag:
@@ -172,8 +210,8 @@ def _rows(case: Case, span: _Span, scores: list[Score]) -> list[Row]:
 
 def _perceptual(span: _Span, estimate: int, reference: int) -> Row:
     def read(start: int, stop: int) -> tuple[Array, Array]:
-        estimates, references, _ = span.read(start, stop, mono=True)
-        return estimates[estimate], references[reference]
+        estimates, references, _ = span.read(span.heard_at[estimate], [estimate], start, stop, mono=True)
+        return estimates[0], references[reference]
 
     return perceptual_scores(read, span.samples, span.references[0].rate)
 
