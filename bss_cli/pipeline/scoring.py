@@ -5,7 +5,8 @@ from functools import partial
 
 from bss_cli.core.arrays import Signals
 from bss_cli.core.errors import InputError
-from bss_cli.metrics.score import Score, Scores, Stretch, score_long
+from bss_cli.metrics.microphones import score_by_microphone
+from bss_cli.metrics.score import Scores, Stretch, score_long
 from bss_cli.pipeline.anchor import Reader
 from bss_cli.pipeline.record import Record
 
@@ -25,24 +26,11 @@ def score_outputs(
             mixture = recording.read(start, stop)[recording.input_channels.index(microphone)]
         return outputs(start, stop)[sources], _at(references(start, stop), microphone), mixture
 
-    rows, warnings, missed = [Score()] * len(record.heard_at), [], set(range(len(names)))
-    for microphone in dict.fromkeys(record.heard_at):
-        sources = [source for source, own in enumerate(record.heard_at) if own == microphone]
+    def score_at(microphone: int, sources: list[int]) -> Scores:
         stretch = partial(read, microphone, sources)
-        scores = score_long(stretch, samples, settings=record.config.evaluate, names=names)
-        for source, row in zip(sources, scores.rows, strict=True):
-            rows[source] = row
-        warnings += scores.warnings
-        missed &= set(scores.missed)
-    return Scores(_best_for_each_reference(rows), list(dict.fromkeys(warnings)), tuple(sorted(missed)))
+        return score_long(stretch, samples, settings=record.config.evaluate, names=names)
 
-
-def _best_for_each_reference(rows: list[Score]) -> list[Score]:
-    """Each microphone's outputs were paired on their own, so two may have taken one reference."""
-    ranked = sorted((row for row in rows if row.sdr is not None), key=lambda row: row.sdr or 0.0)
-    best = {row.reference: row for row in ranked}
-    surplus = Score(message="unmatched: no reference is left")
-    return [row if row.reference is None or best[row.reference] is row else surplus for row in rows]
+    return score_by_microphone(record.heard_at, score_at)
 
 
 def _at(references: Signals, microphone: int) -> Signals:
