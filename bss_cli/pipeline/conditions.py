@@ -60,10 +60,7 @@ class Conditions:
     @cached_property
     def own_channels(self) -> int:
         """How many channels are at times far louder than all the others, as a talker's own microphone is."""
-        power = block_power(self._sample, self.recording.rate)
-        power /= power.mean(axis=1, keepdims=True)
-        # A recorder that has stopped does not make the others louder.
-        power = power[:, power.min(axis=0) > _STOPPED]
+        power = _relative_power(self._sample, self.recording.rate)
         if len(power) < 2 or power.shape[1] < _LEAST_BLOCKS:
             return 0
         second = np.sort(power, axis=0)[-2]
@@ -120,10 +117,10 @@ class Conditions:
 
 def levels_swing(signals: Signals, rate: int) -> bool:
     """Whether in every pair of channels now one is much the louder, and now the other."""
-    power = block_power(signals, rate)
+    power = _relative_power(signals, rate)
     if len(power) < 2 or power.shape[1] < _LEAST_BLOCKS:
         return False
-    loudness = (power / power.mean(axis=1, keepdims=True)).sum(axis=0)
+    loudness = power.sum(axis=0)
     levels = _decibels(power[:, loudness > 0.1 * loudness.mean()])
     first, second = np.triu_indices(len(levels), 1)
     differences = np.sort(levels[first] - levels[second])
@@ -137,6 +134,13 @@ def block_power(signals: Signals, rate: int) -> Array:
     size = max(1, min(round(_BLOCK_SECONDS * rate), signals.shape[1]))
     blocks = signals[:, : signals.shape[1] // size * size].reshape(len(signals), -1, size)
     return floored(np.einsum("sbt,sbt->sb", blocks, blocks, dtype=float))
+
+
+def _relative_power(signals: Signals, rate: int) -> Array:
+    """`block_power` over each channel's mean. Dropouts are left out: they make no other channel louder."""
+    power = block_power(signals, rate)
+    power /= power.mean(axis=1, keepdims=True)
+    return power[:, power.min(axis=0) > _STOPPED]
 
 
 def _decibels(ratio: Array) -> Array:

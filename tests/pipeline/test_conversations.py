@@ -8,6 +8,7 @@ import pytest
 from bss_cli import InputError, separate
 from bss_cli.dsp.filters import apply_filters
 from bss_cli.pipeline.anchor import nearest_solos, spliced, spliced_turns
+from bss_cli.pipeline.conditions import levels_swing
 from bss_cli.pipeline.turns import take_turns
 from tests.clips import RATE, images
 from tests.conversations import TURNS, diarization, lavaliers, meeting, mixed, snr, write_rttm
@@ -86,6 +87,12 @@ def test_auto_hears_each_talker_at_their_own_microphone():
     result = separate(mixed(truth, 40), RATE, auto=True)
     assert snr(result.sources, truth[[2, 0, 1], [0, 1, 2]]).min() > 22
     assert list(dict.fromkeys(turn.source for turn in result.turns)) == [1, 2, 0]
+
+
+def test_dropouts_are_not_taken_for_close_microphones():
+    recording = mixed(images(4))
+    recording[0, RATE : RATE + 5000] = recording[1, 2 * RATE : 2 * RATE + 5000] = 0
+    assert not levels_swing(recording, RATE)
 
 
 @pytest.mark.parametrize("options", [{"auto": True}, {"close_mics": True, **QUICK}])
