@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bss_cli.core.arrays import Array, Signals
+from bss_cli.core.arrays import Array, Signals, normalised
 from bss_cli.pipeline.conditions import block_power, levels_swing
 from bss_cli.pipeline.prepared import Prepared
 from bss_cli.pipeline.separation import Separation
@@ -13,9 +13,10 @@ from bss_cli.separators.turns import speakers_outputs
 
 _LEAST_BLOCKS = 30
 _LOUD = 0.1  # of the mean power
-_LEADING = 0.02
-_FAINT = 0.003
-_FOLLOWS = 0.6
+_LEADING = 0.02  # of the loud blocks, in which a talker's output is the loudest
+_WEAKER, _FAINT = 0.25, 0.06  # ratios of power
+_FOLLOWS = 0.45  # the correlation of two envelopes
+_ORDER = "The outputs are numbered from the loudest to the quietest, with any residue last."
 
 
 def numbered(separation: Separation, prepared: Prepared) -> Separation:
@@ -37,24 +38,23 @@ def numbered(separation: Separation, prepared: Prepared) -> Separation:
         return separation
     residue = holds_residue(power)
     separation = _in_order(separation, np.lexsort((-power.sum(axis=1), residue)))
-    notes = [*separation.notes, "The outputs are numbered from the loudest to the quietest."]
+    notes = [*separation.notes, _ORDER]
     if prepared.config.sources is None:
         notes += _advice(int(residue.sum()), mixture.signals, mixture.rate)
     return replace(separation, notes=notes)
 
 
 def holds_residue(power: Array) -> Array:
-    """Whether each output (outputs, blocks) is only what the others left: faint, or their shadow."""
+    """Whether each output (outputs, blocks) is only residue: always faint, or a louder one's shadow."""
     if power.shape[1] < _LEAST_BLOCKS:
         return np.zeros(len(power), bool)
     total, level = power.sum(axis=0), power.sum(axis=1)
     leader = power[:, total > _LOUD * total.mean()].argmax(axis=0)
     leads = np.bincount(leader, minlength=len(power)) > _LEADING * len(leader)
-    envelope = np.sqrt(power)
-    others = np.sqrt(power[leads].sum(axis=0))
-    envelope, others = (each - each.mean(axis=-1, keepdims=True) for each in (envelope, others))
-    follows = envelope @ others > _FOLLOWS * np.linalg.norm(envelope, axis=1) * np.linalg.norm(others)
-    return ~leads & (follows | (level < _FAINT * level.max()))
+    envelopes = np.sqrt(power)
+    envelopes = normalised(envelopes - envelopes.mean(axis=1, keepdims=True))
+    shadows = (envelopes @ envelopes.T > _FOLLOWS) & (level[:, None] < _WEAKER * level)
+    return shadows.any(axis=1) | (~leads & (level < _FAINT * level.max()))
 
 
 def _advice(residues: int, signals: Signals, rate: int) -> list[str]:

@@ -175,7 +175,7 @@ def test_mono_can_be_denoised(copies):
 def test_loud_noise_gets_outputs_of_its_own():
     truth = images(4, 4)
     fan = images(4, 4, 3)[2].std() * np.random.default_rng(1).standard_normal(truth.shape[2])
-    result = separate(mixed(truth, 20) + fan, RATE, sources=2, denoise=True)
+    result = separate(mixed(truth, 20) + fan, RATE, sources=2, denoise=True, fft_size=1024)
     assert "drop-spare" in result.chain
     assert max(snr(sources, truth[:, 0]).min() for sources in (result.sources, result.sources[::-1])) > 10
 
