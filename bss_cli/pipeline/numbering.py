@@ -13,7 +13,7 @@ from bss_cli.separators.turns import speakers_outputs
 
 _LEAST_BLOCKS = 30
 _LOUD = 0.1  # of the mean power
-_LEADING = 0.02  # of the loud blocks, in which a talker's output is the loudest
+_LEADING = 0.01  # of the loud blocks, in which a talker's output is the loudest
 _WEAKER, _FAINT = 0.25, 0.06  # ratios of power
 _FOLLOWS = 0.45  # the correlation of two envelopes
 _ORDER = "The outputs are numbered from the loudest to the quietest, with any residue last."
@@ -58,11 +58,13 @@ def holds_residue(power: Array) -> Array:
 
 
 def _advice(residues: int, signals: Signals, rate: int) -> list[str]:
-    if residues:
-        which = "The last output holds" if residues == 1 else f"The last {residues} outputs hold"
-        return [f"{which} only residue: there seem to be fewer talkers than channels. Try --auto."]
     if levels_swing(signals, rate):
         return ["Each talker seems to have a microphone. Try --auto, to hear each at their own."]
+    if residues:
+        which = (
+            "The last output seems to hold" if residues == 1 else f"The last {residues} outputs seem to hold"
+        )
+        return [f"{which} only residue, as with fewer talkers than channels. Try --auto."]
     return []
 
 

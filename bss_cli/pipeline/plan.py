@@ -191,7 +191,7 @@ def _check_abilities(algorithm: Algorithm, sources: int, channels: int, *, filte
 
 
 def _check_stages(config: Config, algorithm: Algorithm, sources: int, *, spare: bool) -> None:
-    stages = [stage.name for stage in config.postprocessors]
+    stages = [stage.name for stage in config.postprocessors] + ["the ensemble"] * bool(config.ensemble)
     if config.output.filters and stages:
         raise InputError(
             f"The filters of --save-filters would not make the outputs, since {stages[0]} changes them. "

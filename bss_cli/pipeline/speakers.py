@@ -72,12 +72,10 @@ def counted(conditions: Conditions) -> Diarization:
 
 
 def count_note(diarization: Diarization) -> str:
-    count = len(diarization.speakers)
+    count, sure = len(diarization.speakers), f"(confidence {diarization.confidence:.2f})"
     if not count:
-        return "No talker was found, so the microphone is written as noise. If someone speaks, give -n."
-    return (
-        f"{count} talker{'s were' if count > 1 else ' was'} found (confidence {diarization.confidence:.2f})."
-    )
+        return f"No talker was found {sure}, so the microphone is written as noise. If one speaks, give -n."
+    return f"{count} talker{'s were' if count > 1 else ' was'} found {sure}."
 
 
 def in_microphone_order(conditions: Conditions, *, keep_names: bool) -> Diarization | None:
