@@ -26,12 +26,8 @@ class SelectChannels(Preprocessor, frozen=True):
     ] = None
 
     def __post_init__(self) -> None:
-        if self.channels is not None and len(numbers := channel_numbers(self.channels)) < 2:
-            example = f"1-{max(numbers[0], 2)}"
-            raise ConfigError(
-                f"channels: that is channel {numbers[0]} alone, and separation needs two or more. "
-                f"List the channels to use, as in {example}."
-            )
+        if self.channels is not None:
+            channel_numbers(self.channels)
 
     def open(self, recording: Recording) -> Recording:
         if self.channels is None:
