@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 
+from bss_cli.aligners.confidence import DOUBTFUL
 from bss_cli.core.rows import Row
 from bss_cli.pipeline.separation import Separation
+from bss_cli.pipeline.symptoms import Statistics, Symptoms
 
 ALIGNMENT_COLUMNS = (
     "piece",
@@ -27,11 +29,15 @@ class Diagnostics:
     _doubts: list[float] = field(default_factory=list)  # when each doubtful piece starts, in seconds
     _warnings: list[str] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self._statistics = Statistics(self.rate)
+
     def add(self, part: Separation) -> None:
         self._pieces += 1
         self._warnings += part.warnings
         if (confidence := part.confidence) is not None:
             self._confidences.append(confidence)
+            self._statistics.add(part.sources)
         if part.doubtful:
             self._doubts.append(self._samples / self.rate)
         self._samples += part.sources.shape[1]
@@ -53,16 +59,28 @@ class Diagnostics:
 
     @property
     def confidence(self) -> float | None:
-        return sum(self._confidences) / len(self._confidences) if self._confidences else None
+        """From 0 to 1: the lesser of that in the permutation, and that in having two distinct outputs."""
+        if not self._confidences:
+            return None
+        best = self._most_distinct()
+        return min(sum(self._confidences) / len(self._confidences), best.confidence if best else 1.0)
 
     @property
     def warnings(self) -> list[str]:
-        if not self._doubts:
+        best = self._most_distinct()
+        failed = best is not None and best.confidence < DOUBTFUL
+        causes = [best.cause] if best and failed else []
+        if self._doubts:
+            where = f" in {len(self._doubts)} of {self._pieces} pieces, first at {self._doubts[0]:.0f} s"
+            causes.append(
+                f"{'Also, sources' if failed else 'sources'} may be mixed up between frequencies"
+                f"{where if self._pieces > 1 else ''}. Check the count of sources (-n) and the aligner."
+            )
+        if not causes:
             return self._warnings
-        where = f" in {len(self._doubts)} of {self._pieces} pieces, first at {self._doubts[0]:.0f} s"
-        doubt = (
-            f"The result is doubtful{where if self._pieces > 1 else ''} "
-            f"(confidence {min(self._confidences):.2f}): sources may be mixed up between frequencies. "
-            "Listen to it, and check the count of sources (-n)."
-        )
-        return [*self._warnings, doubt]
+        least = min(*self._confidences, best.confidence if best else 1.0)
+        return [*self._warnings, f"The result is doubtful (confidence {least:.2f}): {' '.join(causes)}"]
+
+    def _most_distinct(self) -> Symptoms | None:
+        """Spare outputs hold only noise and reverberation, and that is no failure while another is good."""
+        return max(self._statistics.symptoms(), key=lambda each: (each.confidence, each.level), default=None)

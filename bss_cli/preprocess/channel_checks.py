@@ -7,7 +7,7 @@ from bss_cli.core.mixture import Mixture
 from bss_cli.core.recording import Recording
 from bss_cli.preprocess import Preprocessor
 from bss_cli.preprocess.health import Verdict, verdict_on
-from bss_cli.preprocess.health.redundancy import redundant_rows
+from bss_cli.preprocess.health.redundancy import isolated_rows, redundant_rows
 from bss_cli.preprocess.health.repair import repaired
 from bss_cli.preprocess.health.samples import spoilt_samples
 from bss_cli.preprocess.health.timeline import damage_of, damage_warnings
@@ -29,6 +29,9 @@ class CheckChannels(Preprocessor, frozen=True):
         damage = damage_of(recording)
         verdict = verdict_on(recording)
         numbers = [channel + 1 for channel in recording.input_channels]
+        if any(damage[row].dropouts for row in verdict.raw):
+            for row in verdict.isolated:
+                damage[row].dropouts.clear()
         heard = {numbers[row]: damage[row] for row in verdict.raw}
         warnings = [*damage_warnings(recording, heard), *_processing_warnings(verdict, numbers)]
         if len(verdict.raw) > 1 and TABLE not in recording.tables:
@@ -38,7 +41,10 @@ class CheckChannels(Preprocessor, frozen=True):
     def process(self, mixture: Mixture) -> Mixture:
         missing, clipped = spoilt_samples(mixture.signals, mixture.rate)
         numbers = [channel + 1 for channel in mixture.channels]
-        faults = redundant_rows(replace(mixture, unreliable=missing | clipped))
+        marked = replace(mixture, unreliable=missing | clipped)
+        if missing.any():
+            missing[isolated_rows(marked)] = False
+        faults = redundant_rows(marked)
         usable = [row for row in range(len(numbers)) if row not in faults]
         if not usable:
             raise InputError(

@@ -3,7 +3,7 @@
 from functools import cache
 
 import numpy as np
-from scipy.signal import lfilter, oaconvolve, resample
+from scipy.signal import istft, lfilter, oaconvolve, resample, stft
 
 from bss_cli.core.recording import InMemory
 
@@ -51,3 +51,29 @@ def in_memory(*parts):
     length = parts[0].shape[1]
     signals = np.vstack([np.pad(part, ((0, 0), (0, length)))[:, :length] for part in parts])
     return InMemory.of(signals.astype(np.float32), RATE)
+
+
+def heard_in_a_room(dry, channels):
+    """(talkers, channels, samples), on a compact array in a room that is as hard as a small real one."""
+    random = np.random.default_rng(0)
+    images = []
+    for signal, delay in zip(dry, (-2, 2), strict=True):
+        responses = 0.02 * random.standard_normal((channels, 4000)) * np.exp(-np.arange(4000) / 450)
+        responses[np.arange(channels), 20 + delay * np.arange(channels)] += 1
+        images.append(0.2 * oaconvolve(signal[None], responses, axes=1)[:, : len(signal)])
+    return np.array(images)
+
+
+def suppressed(signal):
+    spectra = stft(signal, nperseg=512)[2]
+    power = np.abs(spectra) ** 2
+    return istft(spectra * power / (power + power.mean(axis=1, keepdims=True)), nperseg=512)[1][: len(signal)]
+
+
+def levelled(signal):
+    return 0.05 * signal / np.sqrt(lfilter([1 / 2000], [1, 1 / 2000 - 1], signal**2) + 1e-3 * signal.var())
+
+
+def processed(signals):
+    """What a conference array makes of its microphones: summed, denoised, levelled, and 30 ms late."""
+    return np.roll(levelled(suppressed(signals.mean(axis=0))), 480).clip(-1, 1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import istft, lfilter, resample_poly, stft
+from scipy.signal import lfilter, resample_poly
 
 from bss_cli.core.mixture import Mixture
 from bss_cli.preprocess.channel_checks import CheckChannels
@@ -13,8 +13,9 @@ from bss_cli.preprocess.health import usable_channels
 from bss_cli.preprocess.health.repair import declipped
 from bss_cli.preprocess.health.samples import runs, spoilt_samples
 from bss_cli.preprocess.select_channels import SelectChannels
+from bss_cli.preprocess.sync.wording import NOTHING_IN_COMMON
 from tests.clips import images, mixture
-from tests.preprocess.rooms import RATE, conversation, in_memory
+from tests.preprocess.rooms import RATE, conversation, in_memory, levelled, suppressed
 
 RAW = conversation(6, 4, turn=1, spread=6, reverberation=0.02)
 HISS = np.random.default_rng(2).standard_normal(RAW.shape[1]) * RAW.std()
@@ -34,16 +35,6 @@ def rounded(signals, bits):
 
 def snr(truth, estimate):
     return 10 * np.log10((truth**2).sum() / ((truth - estimate) ** 2).sum())
-
-
-def suppressed(signal):
-    spectra = stft(signal, nperseg=512)[2]
-    power = np.abs(spectra) ** 2
-    return istft(spectra * power / (power + power.mean(axis=1, keepdims=True)), nperseg=512)[1][: len(signal)]
-
-
-def levelled(signal):
-    return 0.05 * signal / np.sqrt(lfilter([1 / 2000], [1, 1 / 2000 - 1], signal**2) + 1e-3 * signal.var())
 
 
 HEALTHY = {
@@ -161,6 +152,16 @@ def test_blends_are_left_out_and_raw_channels_kept(name):
     assert usable_channels(in_memory(np.vstack(channels))) == tuple(channel + 1 for channel in kept.channels)
 
 
+@pytest.mark.parametrize("bleed", [0, 0.01])
+def test_tracks_that_are_separate_already_are_not_repaired(bleed):
+    turns = np.arange(6 * RATE) // RATE % 3 == np.arange(3)[:, None]
+    own = rounded(images(6, 3, 3) * turns[:, None], 16)
+    tracks = (own * np.where(np.eye(3), 1, bleed)[:, :, None]).sum(axis=0)
+    warnings, kept = checked(tracks)
+    assert all(NOTHING_IN_COMMON in warning for warning in warnings)
+    np.testing.assert_array_equal(kept.signals * kept.gain, tracks.astype(np.float32))
+
+
 def test_an_unplugged_input_is_left_out():
     warnings, kept = checked(A, 0.003 * HISS, B)
     assert warnings == ["Channel 2 is silent but for a faint steady noise, and was left out."]
@@ -170,7 +171,7 @@ def test_an_unplugged_input_is_left_out():
 PROCESSED = {
     "a denoised sum, late": lambda: np.roll(suppressed(RAW.mean(axis=0)), 1600),
     "a levelled sum": lambda: levelled(RAW.mean(axis=0)),
-    "a levelled microphone": lambda: levelled(conversation(6, 4, turn=1, spread=6, reverberation=0.02)[3]),
+    "a levelled microphone": lambda: levelled(D),
 }
 
 

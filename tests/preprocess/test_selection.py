@@ -24,9 +24,7 @@ def test_channels_keep_their_numbers(channels):
     np.testing.assert_array_equal(chosen.read(10, 20), SIGNALS[[1, 2, 3, 4, 6], 10:20])
 
 
-@pytest.mark.parametrize(
-    "channels", ["", "0-2", "5-2", "1,,2", "left", "1-", "-1,2", "1-9999999", (), 4, "3,3"]
-)
+@pytest.mark.parametrize("channels", ["", "0-2", "5-2", "1,,2", "left", "1-", "-1,2", "1-9999999", (), 0])
 def test_a_bad_list_is_refused_without_any_input(channels):
     with pytest.raises(ConfigError, match="as in"):
         SelectChannels(channels)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bss_cli.core.arrays import Array, Spectrogram, squared_magnitude
+from bss_cli.core.arrays import Array, Spectrogram, normalised, squared_magnitude
 from bss_cli.core.floors import TINY
 from bss_cli.preprocess.health.probe import predictors
 
@@ -13,6 +13,7 @@ _PART = 0.02  # the least weight that is worth naming
 _ISOLATED = 100
 _RADIAL = 4.0
 _ISOTROPIC = 2.0
+_SAME_SOUND = 0.6
 _IN_PHASE = 0.15
 _LEAST_CHANGE = 1e-3
 
@@ -100,6 +101,9 @@ def processed_row(spectra: Spectrogram) -> int | None:
     row = int(ratios.argmax())
     if ratios[row] < _RADIAL:
         return None
+    sizes = normalised(np.abs(spectra).transpose(1, 0, 2).reshape(spectra.shape[1], -1))
+    if np.median(np.delete(sizes @ sizes[row], row)) < _SAME_SOUND:
+        return None  # it is a talker's own microphone
     rest = np.sort(_magnitude_over_phase(np.delete(spectra, row, axis=1)))
     return row if rest[(len(rest) - 1) // 2] < _ISOTROPIC else None
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bss_cli.core.arrays import Array, Signals
+from bss_cli.core.arrays import Array, Signals, floored, hermitian, squared_magnitude
 from bss_cli.core.mixture import Mixture
 from bss_cli.preprocess.health.blends import filtered_mix, mix_track, processed_row
 from bss_cli.preprocess.health.probe import latencies, probe
@@ -11,6 +11,7 @@ from bss_cli.preprocess.select_channels import channels_named
 _DEAD = 1e-6  # of the loudest channel's power
 _FAINT = 1e-3  # the same, for a channel that holds only a steady hiss or hum
 _COPY = 1e-6  # of a channel's power, left when a multiple of another is taken away
+_RELATED = 1.5
 _BLOCK = 2**16
 _STEADY_SECONDS = 0.1
 
@@ -40,6 +41,21 @@ def processed_rows(mixture: Mixture, rows: list[int]) -> list[int]:
             break
         found.append(left[row])
     return sorted(found)
+
+
+def isolated_rows(mixture: Mixture) -> list[int]:
+    """The rows that share no sound with another, like a podcast's gated tracks. Their silence is no dropout.
+
+    Between unrelated signals, a bin's phase differences add up to a random walk: its square is 1 a step.
+    """
+    spectra = probe(mixture.signals, mixture.rate, mixture.unreliable)
+    if spectra is None:
+        return []
+    phases = spectra / floored(np.abs(spectra), 1e-6)
+    heard = squared_magnitude(phases)
+    walks = (squared_magnitude(phases @ hermitian(phases)) / np.maximum(heard @ heard.mT, 1)).mean(axis=0)
+    np.fill_diagonal(walks, 0)
+    return np.flatnonzero(walks.max(axis=1) < _RELATED).tolist()
 
 
 def _probe(mixture: Mixture, rows: list[int], *, aligned: bool) -> Array | None:

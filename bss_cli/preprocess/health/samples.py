@@ -11,9 +11,12 @@ _BLOCK_SECONDS = 0.008
 _SHORTEST_SECONDS = 0.001
 _TRAVEL_BLOCKS = 4  # sound may take this long from one microphone to the next
 _AUDIBLE = 1e-6  # of a channel's mean power
-_STEPS = 10  # of rounding, which the missing sound must exceed
+_LOUD_ENOUGH_TO_CUT = 1e-5  # the same, beside a short dropout
+_LONG_SECONDS = 0.1
 _MUTED = 0.01  # of a channel's noise floor
+_STEPS = 10  # of rounding, which the missing sound must exceed
 _LONGEST_PEAK_SECONDS = 0.05
+_LOWEST_CEILING = 0.02  # of the peak
 _LEAST_RESTS = 20
 _LEVELS = 24
 _LEAST_PILE = 0.003
@@ -65,7 +68,11 @@ def _dropouts(signals: Signals, rate: int) -> Array:
         step = np.abs(changes[row][changes[row] != 0]).min(initial=np.inf) if usual[row] else 0.0
         expected = (lasting > _AUDIBLE) & (lasting * (usual[row] or usual.max()) > _STEPS**2 * step**2)
         for start, stop in spans:
-            found[row, start:stop] |= expected[start // size : (stop - 1) // size + 1].any()
+            first, last = start // size, (stop - 1) // size + 1
+            beside = power[row, max(first - 1, 0) : last + 1].max(initial=0)
+            cut = beside > max(_LOUD_ENOUGH_TO_CUT * usual[row], (_STEPS * step) ** 2 / 4)
+            if expected[first:last].any() and (cut or stop - start > _LONG_SECONDS * rate):
+                found[row, start:stop] = True
     return found
 
 
@@ -76,8 +83,8 @@ def _still(changes: Array, shortest: int) -> Array:
 
 
 def _muted(own: Array, others: Array, size: int) -> list[tuple[int, int]]:
-    """Dither, hiss or a codec's traces can fill a dropout. The floor is the level when all else is quiet."""
-    quiet = np.argpartition(others, len(others) // 10)[: len(others) // 10 + 1]
+    """Dither, hiss or a codec's traces can fill a dropout. The floor is the level when all is quiet."""
+    quiet = np.argpartition(own + others, len(others) // 10)[: len(others) // 10 + 1]
     floor = np.sort(own[quiet])[len(quiet) // 2]
     spans = runs((own < _MUTED * np.minimum(floor, others)) & (own > 0))
     # Reverberation dies away slowly, but a dropout comes at once.
@@ -94,7 +101,7 @@ def _clipped(signals: Signals) -> Array:
     for row, signal in enumerate(signals):
         top, bottom = signal.max(), signal.min()
         if bottom < 0 < top:
-            found[row] = _flat_top(signal, top) | _flat_top(-signal, -bottom) | _lower_ceilings(signal)
+            found[row] = _flat_top(signal, top) | _flat_top(-signal, -bottom) | _lower_ceilings(signal, top)
             if not found[row].any():
                 found[row] = _rounded_top(signal, max(top, -bottom))
     return found
@@ -110,10 +117,11 @@ def _flat_top(signal: Array, top: float) -> Array:
     return found
 
 
-def _lower_ceilings(signal: Array) -> Array:
+def _lower_ceilings(signal: Array, top: float) -> Array:
     """Where the gain was changed afterwards: a value on which the signal often rests, and only at a peak."""
     found = np.zeros(len(signal), bool)
     spans = runs(signal[2:-1] == signal[1:-2]) + np.array([1, 2])
+    spans = spans[np.abs(signal[spans[:, 0]]) > _LOWEST_CEILING * top]
     values = signal[spans[:, 0]]
     peaks = ((signal[spans[:, 0] - 1] - values) * values < 0) & ((signal[spans[:, 1]] - values) * values < 0)
     levels, kinds, counts = np.unique(values, return_inverse=True, return_counts=True)

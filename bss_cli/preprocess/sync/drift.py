@@ -15,12 +15,13 @@ MOST_DRIFT = 1.2e-3
 
 _SCAN_GAPS = 24
 _FINER = 4
-_ROUNDS = 5
+_GROWTH = 3  # of the distance within a pair, from round to round
 _OUTLIER = 0.1  # samples
 _STIFFNESS = 30.0
 _MOST_COMPARED = 64
 _SAME_PLACE = 0.15  # the least correlation between the reflections of two windows with one source
-_LASTING = 0.6  # the share of that correlation which a third of the recording must leave
+_SAME_ROOM = 0.035  # or else the least mean over all windows
+_LASTING = 0.6  # the share of the best correlation which a third of the recording must leave
 
 
 def scanned_drift(track: Track) -> float:
@@ -45,8 +46,8 @@ def moves_the_room(fingerprints: Array, lags: Array) -> bool:
     some = slice(None, None, -(-len(lags) // _MOST_COMPARED))
     still, moved = reflections(fingerprints[some]), reflections(shifted(fingerprints[some], lags[some]))
     likeness = (moved @ moved.conj().T).real
-    near, far = (np.triu(likeness, gap).max() for gap in (1, max(len(moved) // 3, 1)))
-    lasting = far > max(_LASTING * near, _SAME_PLACE)
+    near, far = (likeness[np.triu_indices(len(moved), gap)] for gap in (1, max(len(moved) // 3, 1)))
+    lasting = far.max() > _LASTING * near.max() and (far.max() > _SAME_PLACE or far.mean() > _SAME_ROOM)
     return bool(lasting and np.linalg.norm(moved.sum(axis=0)) > np.linalg.norm(still.sum(axis=0)))
 
 
@@ -60,13 +61,13 @@ def refined(fingerprints: Array, basis: Array, bends: int = 0) -> Array:
     prints, weights = normalised(fingerprints), np.zeros(basis.shape[1])
     gaps = np.unique(np.round(1.3 ** np.arange(1, 60)).astype(int))
     stiffness = np.diag(np.r_[np.full(len(weights) - bends, 1e-3), np.full(bends, _STIFFNESS)])
-    for attempt in range(_ROUNDS):
+    for attempt in range(int(np.log(len(prints)) / np.log(_GROWTH)) + 2):
         current = shifted(prints, basis @ weights)
         normal, target = stiffness.copy(), -stiffness @ weights
         # Distant pairs are of use only once the nearer ones have brought them within a sample.
-        for gap in gaps[(gaps < len(prints)) & (gaps <= 24 * 4**attempt)]:
+        for gap in gaps[(gaps < len(prints)) & (gaps <= 2 * _GROWTH**attempt)]:
             lags, trust = _pair_lags(current[:-gap], current[gap:])
-            trust /= 1 + (lags / (_OUTLIER * max(1, 4 - attempt))) ** 2
+            trust /= 1 + (lags / (_OUTLIER * max(1, 3 - attempt))) ** 2
             design = basis[gap:] - basis[:-gap]
             normal += design.T @ (design * trust[:, None])
             target += design.T @ (trust * lags)

@@ -20,6 +20,7 @@ _NEAR = SPAN // 4
 _CLEAR = 5.8  # standard deviations of the correlation around its peak. Chance seldom reaches 5.
 _CEILING = 4.5  # times the median magnitude
 _BAND = np.sin(OMEGA) ** 2 / (np.sin(OMEGA) ** 2 + 0.1)  # soft edges, so that a peak has no long skirts
+_REPEATED = 0.25  # the correlation between two windows' reflections. Chance gives 0.04.
 _SKIRT = 32
 _PROBE = 10 * RATE // TICK
 _SHORT_REACH = 15 * RATE // TICK
@@ -69,7 +70,7 @@ def follow(reference: Channel, other: Channel, hop: int, *, search: bool = True)
             if found is not None:
                 lag = _go_back(reference, other, starts, readings, lost, found)
                 lost = 0
-    lags, locked, fingerprints = map(np.array, zip(*readings, strict=True))
+    lags, locked, fingerprints = map(np.array, zip(*_with_repeats(readings, hop), strict=True))
     return Track(hop, lags, locked, fingerprints)
 
 
@@ -88,6 +89,17 @@ def reflections(fingerprints: Array) -> Array:
     correlations *= np.abs(distances) > _SKIRT
     ceiling = _CEILING * np.median(np.abs(correlations), axis=1, keepdims=True) + TINY
     return normalised(np.fft.rfft(np.tanh(correlations / ceiling), norm="ortho"))
+
+
+def _with_repeats(readings: list[_Reading], hop: int) -> list[_Reading]:
+    """Far from every source no path stands out. Reflections that come again show a lock just as well."""
+    gap, result = -(-WINDOW // hop), list(readings)  # windows that overlap are alike in any case
+    for index, (one, other) in enumerate(zip(readings, readings[gap:], strict=False)):
+        if not (one.locked and other.locked):
+            earlier, later = reflections(np.array([one.fingerprint, other.fingerprint]))
+            if np.fft.irfft(later * earlier.conj())[np.arange(-8, 9)].max() * SPAN / 2 > _REPEATED:
+                result[index], result[index + gap] = one._replace(locked=True), other._replace(locked=True)
+    return result
 
 
 def _go_back(
@@ -151,7 +163,7 @@ def _search(reference: Channel, other: Channel, start: int, expected: int, *, ev
         good = np.flatnonzero(match >= 0.85 * match.max())
         best = int(good[np.abs(lags[good] - expected).argmin()])
         readings = [_reading(reference, other, window, int(lags[best])) for window in windows]
-        found = [reading.lag for reading in readings if reading.locked]
+        found = [reading.lag for reading in _with_repeats(readings, windows.step) if reading.locked]
         if len(found) >= min(3, len(windows)):
             middle = sorted(found)[len(found) // 2]
             if sum(abs(lag - middle) < _NEAR for lag in found) >= min(3, len(windows)):

@@ -14,6 +14,9 @@ from bss_cli.preprocess.sync.devices import (
 from bss_cli.preprocess.sync.measuring import Timing
 from bss_cli.preprocess.sync.narrowband import RATE
 
+NOTHING_IN_COMMON = "no sound in common with"
+"""Marks the warning that does not apply where each talker is meant to have a track."""
+
 _LEAST_SECONDS_TO_MISS = 3
 
 
@@ -30,7 +33,7 @@ def step_warnings(recording: Recording) -> list[str]:
         subject, several = channels_named(numbers).capitalize(), len(numbers) > 1
         if timing is None and recording.samples >= _LEAST_SECONDS_TO_MISS * recording.rate:
             warnings.append(
-                f"{subject} {'have' if several else 'has'} no sound in common with {against}, "
+                f"{subject} {'have' if several else 'has'} {NOTHING_IN_COMMON} {against}, "
                 "which separation needs. Check the microphones, or choose the good ones with --channels."
             )
         elif timing and not timing.in_step:
