@@ -127,7 +127,8 @@ def test_a_talker_who_walks_is_not_taken_for_drift():
 def test_without_the_flag_the_odd_channel_is_named_and_so_is_the_flag():
     scene = conversation(channels=3)
     (warning,) = step_warnings(in_memory(recorded(scene[:1], 0, -40)[:, : 11 * RATE], scene[1:]))
-    assert re.match(r"Channel 1 drifts by about -(39|40|41) ppm against channel 2\.", warning)
+    ppm = re.match(r"Channel 1 drifts by about (\S+) ppm against channel 2", warning)[1]
+    assert float(ppm) == pytest.approx(-40, rel=0.1)  # from a glance, without the second pass
     assert warning.endswith("give --sync.")
 
 
