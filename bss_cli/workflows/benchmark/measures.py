@@ -1,11 +1,14 @@
 """The scores that a benchmark adds to those of a report."""
 
+import math
 from collections.abc import Sequence
 
 from bss_cli.core.arrays import Array
 from bss_cli.core.errors import InputError
 from bss_cli.core.rows import Row
 from bss_cli.io.references import References
+from bss_cli.io.rttm import read_rttm
+from bss_cli.metrics.der import diarization_errors
 from bss_cli.metrics.filter_sir import filter_sir
 from bss_cli.metrics.perceptual import perceptual_scores
 from bss_cli.metrics.score import score
@@ -17,9 +20,14 @@ _IMAGE_SCORES = ("sdr", "isr", "sir", "sar")
 
 def conversation_scores(clip: Clip, record: Record) -> Row:
     """Whether the count is right, and the diarization error rate, for a run that has a diarization."""
-    if record.diarization is None:
+    if (found := record.diarization) is None:
         return {}
-    return {"count_right": int(len(record.diarization.speakers) == len(clip.references))}
+    row: Row = {"count_right": int(len(found.speakers) == len(clip.references))}
+    if clip.rttm.is_file():
+        start, stop = record.first_sample / record.rate, (record.first_sample + record.samples) / record.rate
+        truth, _ = read_rttm(clip.rttm, clip.stem, math.inf)
+        row["der"] = diarization_errors(truth, found, start=start, stop=stop).der
+    return row
 
 
 def extra_scores(

@@ -19,7 +19,7 @@ from bss_cli.pipeline.scoring import score_outputs
 from bss_cli.pipeline.separate import prepare, separations, separations_by_aligner
 from bss_cli.pipeline.separation import Separation
 from bss_cli.workflows.benchmark.measures import conversation_scores, extra_scores
-from bss_cli.workflows.benchmark.runs import Clip, Run
+from bss_cli.workflows.benchmark.runs import TRUE_RTTM, Clip, Run
 from bss_cli.workflows.results import report_row, source_rows
 from bss_cli.workflows.separate import given_diarization, open_inputs
 
@@ -48,6 +48,8 @@ def failed_rows(run: Run, message: str) -> list[Row]:
 
 def _measure(runs: Sequence[Run]) -> list[list[Row]]:
     clip, config = runs[0].clip, runs[0].config
+    if config.rttm == TRUE_RTTM:
+        config = structs.replace(config, rttm=str(clip.rttm))
     recording = open_inputs([clip.mixture, *clip.joined], config)
     references = open_references(clip.references, recording.rate, recording.samples, early=config.dereverb)
     if references is None:

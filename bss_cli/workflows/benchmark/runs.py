@@ -17,7 +17,8 @@ from bss_cli.workflows.jobs import plan_jobs
 from bss_cli.workflows.rooms.sampling import SceneRecipe, anchored, draw_scenes, read_recipe
 
 MAX_RUNS = 1_000_000
-_TRUE_RTTM = "truth"
+TRUE_RTTM = "truth"
+"""As a config's `rttm`, it stands for each clip's own, which may be yet to be simulated."""
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,9 @@ def shared(runs: Iterable[Run]) -> list[list[Run]]:
 
 def _for_clip(config: Config, clip: Clip, folder: Path) -> Config:
     """A config that would not work out the count for itself is told it."""
-    if config.rttm:
-        rttm = str(clip.rttm) if config.rttm == _TRUE_RTTM else anchored(config.rttm, folder)
-        config = replace(config, rttm=rttm)
-    elif not (config.sources or config.auto):
+    if config.rttm and config.rttm != TRUE_RTTM:
+        config = replace(config, rttm=anchored(config.rttm, folder))
+    if not (config.sources or config.auto or config.rttm):
         config = replace(config, sources=len(clip.references) or None)
     return replace(config, output=Output())
 

@@ -34,7 +34,7 @@ def benchmark(folder, dataset, config, **more):
     [
         QUICK | {"sources": 3, "channels": "2-4", "start": 1, "end": 7},
         {"auto": True},
-        {"sources": "auto", "denoise": True},
+        {"sources": "auto", "denoise": True, "dereverb": True},
         QUICK | {"sources": 3, "sync": True, "close_mics": True},
     ],
     ids=lambda config: "-".join(sorted(config.keys() - QUICK.keys())),
@@ -64,6 +64,7 @@ def test_a_recording_in_which_nobody_is_found_gains_nothing(talk, tmp_path):
     shutil.copy(talk / "meeting_noise.wav", tmp_path / "in/meeting_mix.wav")
     results = benchmark(tmp_path, "in", {"auto": True}, measures=["images"])
     assert [(row["count"], row["count_right"], float(row["sdri"])) for row in results] == [("0", "0", 0)] * 3
+    assert rows(tmp_path / "benchmark/summary.csv")[0]["der"] == "1"
 
 
 def test_a_simulated_conversation_can_be_guided_by_its_true_turns(tmp_path):
@@ -72,7 +73,7 @@ def test_a_simulated_conversation_can_be_guided_by_its_true_turns(tmp_path):
     assert len(results) == 4
     for row in results:
         assert row["reference"].endswith(f"{row['speaker']}.wav")
-        assert row["count_right"] == "1"
+        assert (row["count_right"], row["der"]) == ("1", "0")
     assert "2 of 2 runs are up to date" in bss("benchmark", "grid.yaml", "--dry-run", cwd=tmp_path).stderr
 
 
