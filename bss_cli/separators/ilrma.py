@@ -13,6 +13,7 @@ from bss_cli.dsp.demixing import update_overcomplete
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.separators import Bases, Problem, Separator
 from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update, mean_over_points
+from bss_cli.separators.shared_bases import SharedBases, SharedBasesModel
 
 REFIT_STEPS = 10
 
@@ -24,6 +25,9 @@ class Ilrma(Demixing, frozen=True):
     paper = "Kitamura et al. 2016"
 
     bases: Bases = 2
+    shared_bases: Annotated[
+        bool, about("Pool the sources' bases, and learn how much of each belongs to which source.")
+    ] = False
     update: Update = "ip1"
     pseudo_inverse: Annotated[
         bool, about("Allow more sources than channels, as Tachioka does. It separates poorly.")
@@ -45,6 +49,12 @@ class Ilrma(Demixing, frozen=True):
             demixing = _overcomplete_start(problem, random)
         else:
             demixing = self.first_demixing(problem, previous)
+        if self.shared_bases:
+            pool = SharedBases(problem.shape, self.bases * problem.sources, random)
+            if previous is not None:
+                pool.fit(problem.observations.power(demixing[:, : problem.sources]))
+            plain = OvercompleteDemixer if overcomplete else AuxiliaryDemixer
+            return plain(problem, demixing, SharedBasesModel(pool), self.update)
         if previous is None:
             factors = LowRank.random(problem.shape, self.bases, random)
         else:
@@ -79,7 +89,7 @@ class IlrmaDemixer(AuxiliaryDemixer):
         return self.problem.observations.low_rank_covariances(self.rows, self.model.factors)
 
 
-class OvercompleteDemixer(IlrmaDemixer):
+class OvercompleteDemixer(AuxiliaryDemixer):
     def step(self) -> None:
         self.demixing = update_overcomplete(self.demixing, self.covariances())
 

@@ -120,7 +120,10 @@ def test_fca():
 
 def test_mnmf():
     separator, x = started({"name": "mnmf", "hold": 0, "bases": 4}, channels=2)
-    t, v, z = (each.astype(float) for each in (separator.bases, separator.activations, separator.partition))
+    t, v, z = (
+        each.astype(float)
+        for each in (separator.factors.bases, separator.factors.activations, separator.factors.partition)
+    )
 
     def update(formula, *others):
         up, down = traces(x, separator.spatial, np.einsum("fk,kt,nk->fnt", t, v, z))
