@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 
 from bss_cli.dsp import full_rank, kernels
 from bss_cli.dsp.assignment import best_permutation, total_score
+from bss_cli.dsp.clustering import distances, posteriors
 from bss_cli.dsp.demixing import update_demixing, with_background
 from bss_cli.dsp.filtering import filtered, filtered_power, total_power
 from bss_cli.dsp.hermitian import eigh, inverse_factor
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.dsp.observations import observe
 from bss_cli.dsp.whitening import Whitened, covariance
+from bss_cli.nn.swaps import strongest_order
 from tests.signals import complex_noise, positive_definite
 
 SHAPES = [(2, 2), (3, 3), (4, 4), (5, 5), (8, 8), (9, 9), (1, 3), (2, 6)]
@@ -230,3 +232,30 @@ def test_full_rank_sums_keep_three_digits_however_ill_conditioned(random, channe
     ):
         error, size = (np.linalg.norm(each, axis=(-2, -1)) for each in (found - true, true))
         assert (error < 3e-3 * size).all()
+
+
+@pytest.mark.usefixtures("both_kernels")
+@pytest.mark.parametrize("prior_shape", [(18, 3, 1), (1, 3, 21), (3, 21), (18, 3, 21)])
+@pytest.mark.parametrize("channels", [2, 5])
+def test_posteriors_follow_the_angular_gaussian_density(random, channels, prior_shape):
+    spectra = complex_noise(random, 18, channels, 21).astype(np.complex64)
+    shapes, priors = positive_definite(random, 18, 3, channels), random.random(prior_shape, np.float32)
+    forms = np.einsum("fit,fnij,fjt->fnt", spectra.conj(), np.linalg.inv(shapes), spectra).real
+    joint = priors / np.linalg.det(shapes).real[..., None] / forms**channels
+    masks, nearest, evidence = posteriors(*distances(observe(spectra), shapes), priors, channels)
+    np.testing.assert_allclose(masks, joint / joint.sum(axis=1, keepdims=True), atol=1e-3)
+    np.testing.assert_allclose(evidence / nearest**channels, joint.sum(axis=1, keepdims=True), rtol=5e-3)
+
+
+@pytest.mark.parametrize(("segments", "sources"), [(2, 2), (9, 3), (40, 4)])
+def test_the_search_for_swaps_agrees_with_its_fallback(random, monkeypatch, segments, sources):
+    links = random.normal(size=(segments, sources, segments, sources))
+    links = (links + links.transpose(2, 3, 0, 1)) * (1 - np.eye(segments))[:, None, :, None]
+
+    def strength(order):
+        rows = (np.arange(segments)[:, None] * sources + order).T
+        return sum(links.reshape(order.size, -1)[np.ix_(row, row)].sum() for row in rows)
+
+    fast = strongest_order(links)
+    monkeypatch.setattr(kernels, "library", None)
+    assert strength(fast) == pytest.approx(strength(strongest_order(links)))

@@ -10,6 +10,13 @@ constexpr Index FEW = 2;
 // Bins go in blocks, which share each load of the activations. A small rank gains more from staying in the cache.
 Index block_size(const Factors& model) { return model.rank == FEW ? 1 : 16; }
 
+template <int K>
+inline Floats inverse_variance(const Floats (&bases)[K], const float* activations, Index width) {
+    Floats variance = spread(TINY);
+    for (int k = 0; k < K; ++k) variance += bases[k] * load(activations + k * width);
+    return 1.0f / variance;
+}
+
 // Updates one source's bases in one bin, and adds to the activations' sums. All terms stay in registers.
 template <int K>
 inline void update_few(const Factors& model, Index n, Index f, const float* power, float* sums) {
@@ -17,23 +24,21 @@ inline void update_few(const Factors& model, Index n, Index f, const float* powe
     const float* const activations = model.activations[n * K];
     const Index width = model.activations.width;
     const auto sweep = [&](auto use) {
-        float weights[K];
-        std::copy_n(bases, K, weights);
+        Floats weights[K];
+        for (int k = 0; k < K; ++k) weights[k] = spread(bases[k]);
         for (Index t = 0; t < width; t += LANES) {
-            Floats variance = Floats{} + TINY;
-            for (int k = 0; k < K; ++k) variance += weights[k] * load(activations + k * width + t);
-            const Floats down = 1.0f / variance, up = load(power + t) * down * down;
+            const Floats down = inverse_variance(weights, activations + t, width), up = load(power + t) * down * down;
             for (int k = 0; k < K; ++k) use(k, t, weights[k], up, down);
         }
     };
     Floats terms[2 * K] = {};
-    sweep([&](int k, Index t, float, const Floats& up, const Floats& down) {
+    sweep([&](int k, Index t, const Floats&, const Floats& up, const Floats& down) {
         terms[k] += up * load(activations + k * width + t), terms[K + k] += down * load(activations + k * width + t);
     });
     float both[LANES];
     store(both, totals(terms));
     rescale(bases, both, both + K, K, model.least);
-    sweep([&](int k, Index t, float basis, const Floats& up, const Floats& down) {
+    sweep([&](int k, Index t, const Floats& basis, const Floats& up, const Floats& down) {
         add_to(sums + 2 * k * width + t, basis * up), add_to(sums + (2 * k + 1) * width + t, basis * down);
     });
 }
@@ -129,11 +134,19 @@ KERNEL void low_rank_covariances(const Sample* spectra, Index bins, Index channe
         Rows weights(block * sources, frames);
         for (Index f = first; f < last; f += block) {
             const Index count = std::min(block, last - f);
-            for (Index n = 0; n < sources; ++n)
-                multiply(model.of(n, f, count), model.activations[n * rank], width,
-                         [out = weights[n], stride = sources * width](Index b, Index t, const Floats& variance) {
-                             store(out + b * stride + t, 1.0f / (variance + TINY));
-                         });
+            for (Index n = 0; n < sources; ++n) {
+                const Weights own = model.of(n, f, count);
+                const float* const rows = model.activations[n * rank];
+                float* const out = weights[n];
+                if (rank == FEW) {
+                    const Floats few[FEW] = {spread(own.values[0]), spread(own.values[1])};
+                    for (Index t = 0; t < width; t += LANES) store(out + t, inverse_variance(few, rows + t, width));
+                } else {
+                    multiply(own, rows, width, [=, stride = sources * width](Index b, Index t, const Floats& variance) {
+                        store(out + b * stride + t, 1.0f / (variance + TINY));
+                    });
+                }
+            }
             for (Index b = 0; b < count; ++b) bin.read(f + b), bin.covariances(weights[b * sources], width, sources, covariances);
         }
     });

@@ -32,14 +32,16 @@ class Rows {
     // A complex row takes two: its real parts, then its imaginary parts.
     void read(Index pair, const Sample* source) {
         float *const re = (*this)[2 * pair], *const im = re + width;
-        Index t = 0;
-        for (const Index end = frames - LANES; t <= end; t += LANES) {
+        const auto split = [=](Index t) {
             const Floats a = load(&source[t].re), b = load(&source[t + LANES / 2].re);
             const Floats low = shuffled<0, 1, 2, 3, 8, 9, 10, 11>(a, b), high = shuffled<4, 5, 6, 7, 12, 13, 14, 15>(a, b);
             store(re + t, shuffled<0, 2, 8, 10, 4, 6, 12, 14>(low, high));
             store(im + t, shuffled<1, 3, 9, 11, 5, 7, 13, 15>(low, high));
-        }
-        for (; t < frames; ++t) re[t] = source[t].re, im[t] = source[t].im;
+        };
+        const Index last = frames - LANES;
+        for (Index t = 0; t < last; t += LANES) split(t);
+        if (last >= 0) return split(last);
+        for (Index t = 0; t < frames; ++t) re[t] = source[t].re, im[t] = source[t].im;
     }
     void write(Index pair, Sample* __restrict target) const {
         const float *const re = (*this)[2 * pair], *const im = re + width;

@@ -1,12 +1,19 @@
 // A small thread pool. OpenMP is missing from Apple's compiler, and its idle threads spin for so long
 // that several bss processes on one machine starve each other.
+#if !defined(_WIN32)
 #include <pthread.h>
 #include <sched.h>
+#endif
+
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
 
 #include <atomic>
 #include <chrono>
 #include <condition_variable>
 #include <mutex>
+#include <system_error>
 #include <thread>
 
 #include "support.hpp"
@@ -27,9 +34,13 @@ class Pool {
             for (Index index = 0; index < CHUNKS; ++index) chunk(index);
             return;
         }
-        while (Index(workers.size()) + 1 < std::min(wanted_threads.load(), CHUNKS)) {
-            workers.emplace_back(&Pool::serve, this, workers.size() + 1);
-            avoided_core = -1;
+        try {
+            while (Index(workers.size()) + 1 < std::min(wanted_threads.load(), CHUNKS)) {
+                workers.emplace_back(&Pool::serve, this, workers.size() + 1);
+                avoided_core = -1;
+            }
+        } catch (const std::system_error&) {
+            wanted_threads = workers.size() + 1;  // The system allows no more, and fewer do the same work.
         }
         avoid_this_core();
         job = &chunk;
@@ -89,7 +100,10 @@ class Pool {
 };
 
 // Never freed, since its threads outlive static destructors. A forked child has none of them: it starts anew.
-Pool* pool = (pthread_atfork(nullptr, nullptr, [] { pool = new Pool; }), new Pool);
+Pool* pool = new Pool;
+#if !defined(_WIN32)
+[[maybe_unused]] const int renewed_in_children = pthread_atfork(nullptr, nullptr, [] { pool = new Pool; });
+#endif
 
 }  // namespace
 
@@ -99,7 +113,12 @@ KERNEL void set_threads(Index count) { wanted_threads = count; }
 
 KERNEL Index processor_has_avx2() {
 #if defined(__x86_64__)
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    // Not __builtin_cpu_supports, which needs a runtime library that clang does not link everywhere.
+    unsigned a, b, c, d;
+    const unsigned needed = bit_FMA | bit_OSXSAVE | bit_AVX, vector_state = 6;
+    if (!__get_cpuid(1, &a, &b, &c, &d) || (c & needed) != needed) return false;
+    __asm__("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+    return (a & vector_state) == vector_state && __get_cpuid_count(7, 0, &a, &b, &c, &d) && (b & bit_AVX2);
 #else
     return false;
 #endif

@@ -13,17 +13,13 @@ constexpr Index LANES = 8, DOUBLE_LANES = 4;
 
 inline Index padded(Index frames) { return (frames + LANES - 1) / LANES * LANES; }
 
-// Rows start anywhere, so vectors are copied in and out, which assumes no alignment.
-template <class Vector>
-inline Vector copied(const void* row) {
-    Vector values;
-    std::memcpy(&values, row, sizeof values);
-    return values;
-}
-inline Floats load(const float* row) { return copied<Floats>(row); }
-inline Doubles load(const double* row) { return copied<Doubles>(row); }
-inline void store(float* row, const Floats& values) { std::memcpy(row, &values, sizeof values); }
-inline void store(double* row, const Doubles& values) { std::memcpy(row, &values, sizeof values); }
+// Rows start anywhere. Clang forgets a lowered alignment behind a reference, so these pass vectors by value.
+typedef float LooseFloats __attribute__((vector_size(32), aligned(4)));
+typedef double LooseDoubles __attribute__((vector_size(32), aligned(8)));
+inline Floats load(const float* row) { return *reinterpret_cast<const LooseFloats*>(row); }
+inline Doubles load(const double* row) { return *reinterpret_cast<const LooseDoubles*>(row); }
+inline void store(float* row, Floats values) { *reinterpret_cast<LooseFloats*>(row) = values; }
+inline Floats spread(float value) { return value - Floats{}; }
 inline void add_to(float* row, const Floats& values) { store(row, load(row) + values); }
 
 inline Doubles widened(const float* row) { return Doubles{row[0], row[1], row[2], row[3]}; }
@@ -33,7 +29,7 @@ inline void store(float* row, const Doubles& values) {
 
 template <class Vector>
 inline Vector root(const Vector& values) {
-#if defined(__AVX2__)
+#if defined(__AVX2__) && !defined(__clang__)
     if constexpr (sizeof values[0] == sizeof(float)) return __builtin_ia32_sqrtps256(values);
     else return __builtin_ia32_sqrtpd256(values);
 #else
