@@ -35,6 +35,13 @@ class Stft(Settings, frozen=True):
         tuple[float, float] | None,
         about("Lowest and highest frequency to separate, in Hz. The sources share the rest equally."),
     ] = None
+    split: Annotated[
+        Annotated[float, msgspec.Meta(ge=1000)] | None,
+        about(
+            "Above this frequency in Hz, sources are separated cheaply by following those below. It rises "
+            "until half the energy is below it. By default 8000 with the default algorithm, and else none."
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         if self.band and not 0 <= self.band[0] < self.band[1]:

@@ -1,6 +1,6 @@
 """From audio to the part of its spectrogram that is worth separating, and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,6 +18,9 @@ SILENT_FRAME = 1e-9
 
 _OFFSET_BINS = 2
 """A constant shows in this many bins."""
+
+_LEAST_UPPER_SHARE = 0.1
+"""An upper band with a smaller share of the bins would save nothing."""
 
 _HARMLESS = 1e-4
 _LEAST_KEPT = 0.35
@@ -37,6 +40,8 @@ class Framing:
     bins: slice
     frames: Array
     """True for the frames that the algorithm is given."""
+    upper_bins: int = 0
+    """So many bins above `bins` are separated by following the algorithm's result."""
 
     @classmethod
     def of(
@@ -62,7 +67,22 @@ class Framing:
         frames = loudness >= SILENT_FRAME * loudness.mean()
         if unreliable is not None:
             frames = _reliable(frames, frame_shares(unreliable.any(axis=0), transform), spectra.shape[1])
-        return cls(transform, rate, samples, slice(first, last), frames)
+        split = (
+            last
+            if stft.split is None
+            else _split(level[:last], first, stft.split * transform.fft_size / rate)
+        )
+        return cls(transform, rate, samples, slice(first, split), frames, last - split)
+
+    @property
+    def upper(self) -> Self:
+        """The framing of the upper band alone."""
+        return replace(self, bins=slice(self.bins.stop, self.bins.stop + self.upper_bins), upper_bins=0)
+
+    @property
+    def widened(self) -> Self:
+        """The framing of both bands together."""
+        return replace(self, bins=slice(self.bins.start, self.bins.stop + self.upper_bins), upper_bins=0)
 
     @property
     def frequencies(self) -> Array:
@@ -108,6 +128,15 @@ class Framing:
         filled[:, :, microphone] = 1 / responses.shape[1]
         filled[self.bins] = responses
         return filled
+
+
+def _split(level: Array, first: int, wanted: float) -> int:
+    """The first bin of the upper band. Below it lie the bin `wanted`, and half the energy from `first` up."""
+    energy = np.cumsum(level[first:], dtype=float)
+    split = (
+        max(int(wanted), first + int(np.searchsorted(energy, energy[-1] / 2)), 2 * first, _OFFSET_BINS) + 1
+    )
+    return split if split <= (1 - _LEAST_UPPER_SHARE) * len(level) else len(level)
 
 
 def _reliable(frames: Array, spoilt: Array, channels: int) -> Array:

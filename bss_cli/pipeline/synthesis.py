@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from bss_cli.core.outputs import Outputs
 from bss_cli.dsp.filters import apply_filters, time_filters
 from bss_cli.pipeline.framing import Framing
 from bss_cli.pipeline.loop import Loop
+from bss_cli.pipeline.upper_band import followers
+from bss_cli.separators import Separator
 from bss_cli.separators.demixer import Demixer
 
 
@@ -51,16 +54,41 @@ class Synthesis:
         images: Iterable[Spectrogram] = [loop.estimate().spectra]
         if microphones != (loop.problem.reference,):
             images = map(loop.in_order, loop.separator.images(microphones))
-        pairs = zip(images, microphones, strict=True)
+        if self.framing.upper_bins:
+            images = self._with_upper_band(images, microphones)
         return (
-            self.framing.synthesise(image, self.spectra[:, microphone], self.spectra)
-            for image, microphone in pairs
+            self.framing.widened.synthesise(image, self.spectra[:, microphone], self.spectra)
+            for image, microphone in zip(images, microphones, strict=True)
         )
+
+    def _followers(self) -> Iterator[Separator]:
+        upper = self.framing.upper
+        return followers(self.loop, upper.select(self.spectra), upper.frequencies)
+
+    def _with_upper_band(
+        self, images: Iterable[Spectrogram], microphones: tuple[int, ...]
+    ) -> Iterator[Spectrogram]:
+        # A band's separator is let go as soon as it has given its images, which keeps the memory low.
+        start, sources, frames = self.loop.problem.shape
+        wide = [
+            np.empty((start + self.framing.upper_bins, sources, frames), np.complex64) for _ in microphones
+        ]
+        for whole, image in zip(wide, images, strict=True):
+            whole[:start] = image
+        for follower in self._followers():
+            for whole, image in zip(wide, follower.images(microphones), strict=True):
+                whole[start : start + len(image)] = image
+            start += len(follower.problem.mixture)
+        return (wide.pop(0) for _ in microphones)
+
+    @cached_property
+    def _upper_demixers(self) -> list[Demixer]:
+        return [each for each in self._followers() if isinstance(each, Demixer)]
 
     def _filters(self, microphone: int) -> Array:
         assert isinstance(self.loop.separator, Demixer)
-        responses = self.framing.fill_responses(
-            self.loop.in_order(self.loop.separator.responses(microphone)), microphone
-        )
+        lower = self.loop.in_order(self.loop.separator.responses(microphone))
+        bands = np.concatenate([lower, *(each.responses(microphone) for each in self._upper_demixers)])
+        responses = self.framing.widened.fill_responses(bands, microphone)
         smoothed = self.config.synthesis == "smoothed-filters"
         return time_filters(responses, self.framing.transform, smoothed=smoothed)
