@@ -71,12 +71,18 @@ def random_shares(problem: Problem, random: np.random.Generator) -> Power:
     return shares(random.standard_exponential(problem.shape, np.float32))
 
 
-def model_from_shares(problem: Problem, share: Power) -> tuple[Matrices, Power]:
-    """Spatial covariances and variances under which each source holds its `share` of the mixture."""
+def model_from_shares(problem: Problem, share: Power, *, sharp: bool = False) -> tuple[Matrices, Power]:
+    """Spatial covariances and variances under which each source holds its `share` of the mixture.
+
+    A point weighs in a covariance by its share squared or, if `sharp`, by the sixth power.
+    """
     power = total_power(problem.whitened.spectra)[:, None] / problem.channels + np.float32(SENSOR_NOISE)
-    variance = np.square(share)
-    spatial = problem.observations.covariances(np.divide(power, variance, out=variance))
-    return unit_mean_diagonal(spatial), np.multiply(share, power, out=variance)
+    weights = np.square(share)
+    if sharp:
+        weights *= np.square(weights)
+        weights += np.float32(NEGLIGIBLE)
+    spatial = problem.observations.covariances(np.divide(power, weights, out=weights))
+    return unit_mean_diagonal(spatial), np.multiply(share, power, out=weights)
 
 
 def unit_mean_diagonal(spatial: Matrices) -> Matrices:
