@@ -18,6 +18,6 @@ class Member(Settings, frozen=True):
     preprocess: Annotated[tuple[Preprocessor, ...], about("Stages that run for it alone, before.")] = ()
     algorithm: Annotated[
         Algorithm | None,
-        about("Its algorithm. By default it follows from the counts of sources and channels."),
+        about("Its algorithm. By default that of the first separation."),
     ] = None
     postprocess: Annotated[tuple[Postprocessor, ...], about("Stages that run for it alone, after.")] = ()
