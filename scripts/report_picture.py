@@ -13,9 +13,9 @@ from playwright.sync_api import sync_playwright
 PICTURE = Path(__file__).parents[1] / "docs/images/report.png"
 COMMANDS = (
     "simulate-room two-talkers -o rooms",
-    "simulate-room three-talkers -o rooms",
+    "simulate-room meeting -o rooms",
     "separate rooms/two-talkers_mix.wav --html",
-    "separate rooms/three-talkers_mix.wav -n 3 --html",
+    "separate rooms/meeting_mix.wav --auto --html",
 )
 
 
@@ -28,7 +28,7 @@ def main() -> None:
         )
         page = browser.new_page(viewport={"width": 1200, "height": 800}, offline=True)
         page.goto(Path(folder, "separated/report.html").as_uri())
-        page.get_by_role("link", name="two-talkers").click()
+        page.get_by_role("link", name="meeting").click()
         page.wait_for_timeout(1500)  # for the players to lose their spinners
         shot = page.screenshot(full_page=True)
     Image.open(io.BytesIO(shot)).save(PICTURE, optimize=True)

@@ -38,6 +38,7 @@ class ResultPage:
         # A stage may drop or merge what the algorithm separated, so these need not be the outputs.
         components = part.permutation.shape[1]
         label = "Source" if components == len(sources) else "Component"
+        aligned = components > 1 and part.confidence is not None  # turns leave no permutation to solve
         located = components and part.estimate.steering is not None and part.estimate.steering.shape[2] > 1
         self._time = charts.Axis("Time (s)", start, start + samples / rate)
         self._values: dict[str, Any] = {
@@ -49,9 +50,7 @@ class ResultPage:
             "players": [_playable(signal, rate) for signal in signals],
             "spectrograms": charts.spectrograms(signals, rate, start),
             "components": components,
-            "permutation": [charts.permutation(part, label), charts.confidence(part)]
-            if components > 1
-            else [],
+            "permutation": [charts.permutation(part, label), charts.confidence(part)] if aligned else [],
             "music": charts.music(part, label) if located else [],
             "losses": list(charts.losses(part)),
             "colour": charts.colour,

@@ -206,5 +206,5 @@ def test_a_long_recording_shows_its_first_piece_and_a_later_run_joins_the_table(
     bss("separate", write(Path("long.wav"), mixture(9)), *QUICK, "--piece-seconds", 3, "-n", 1, "--html")
     bss("separate", write(Path("plain.wav"), mixture(1)), *QUICK)
     page.goto(Path("separated/report.html").resolve().as_uri())
-    assert column(page, "Input") == ["long.wav", "plain.wav"]
+    assert page.locator("tbody .name").all_inner_texts() == ["long.wav", "plain.wav"]
     page.frame_locator("iframe").get_by_text("This page shows the first").wait_for()
