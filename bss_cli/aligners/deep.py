@@ -28,7 +28,7 @@ class Deep(Aligner, frozen=True):
     def align(self, estimate: Estimate) -> Alignment:
         sources = estimate.power.shape[1]
         if sources > 3:
-            raise InputError(f"The aligner deep orders two or three sources, not {sources}. Use learned.")
+            raise InputError(f"The aligner deep aligns two or three sources, not {sources}. Use learned.")
         network, weights = load_weights(FullBand, self.weights, f"-{sources}")
         if network.sources != sources:
             raise InputError(
@@ -46,36 +46,52 @@ class Deep(Aligner, frozen=True):
             )
         first, bins = round(estimate.frequencies[0] / step), len(estimate.power)
         power = np.pad(estimate.power, ((first, network.bins - first - bins), (0, 0), (0, 0)))
-        return Alignment(_solve(network, weights, power, _MOST_VOTERS)[first : first + bins])
+        windows = _voters(local_shares(power, network.context), _MOST_VOTERS)
+        return Alignment(vote(_predictions(network, weights, windows))[first : first + bins])
 
 
-def _band_by_band(network: FullBand, weights: Weights, power: Power) -> Permutation:
-    """Orders the bins within each band, then the bands among themselves as if each were one bin."""
+def _band_by_band(network: FullBand, weights: Weights, power: Power, *, wide: bool = False) -> Permutation:
+    """Aligns the bins within each band, then the bands among themselves as if each were one bin."""
     bins, sources, _ = power.shape
     if bins == 1:
         return unchanged(1, sources)
     # A short last band is filled with copies of its bins, since the network has never seen empty ones.
     bands = np.split(power, range(network.bins, bins, network.bins))
     filled = (band[np.arange(network.bins) * len(band) // network.bins] for band in bands)
-    orders = [_solve(network, weights, band, _MOST_BAND_VOTERS) for band in filled]
+    orders = [_solve_band(network, weights, band, wide=wide) for band in filled]
     orders[-1] = orders[-1][-(-np.arange(len(bands[-1])) * network.bins // len(bands[-1]))]
     order = np.concatenate(orders)
-    above = _band_by_band(network, weights, widened(permuted(power, order), network.bins))
+    above = _band_by_band(network, weights, widened(permuted(power, order), network.bins), wide=True)
     return permuted(order, above.repeat(network.bins, axis=0)[:bins])
 
 
-def _solve(network: FullBand, weights: Weights, power: Power, voters: int) -> Permutation:
-    windows = local_shares(power, network.context)[:, :-1, :: -(-power.shape[2] // voters)]
-    probabilities = network.probabilities(weights, windows.transpose(2, 0, 1, 3))
+def _solve_band(network: FullBand, weights: Weights, power: Power, *, wide: bool) -> Permutation:
+    """Each frame sees the band under a shuffle of its own, so the network's biases cancel in the vote."""
+    windows = _voters(
+        local_shares(power, network.context, wide=wide), _MOST_VOTERS if wide else _MOST_BAND_VOTERS
+    )
+    frames, bins, sources, _ = windows.shape
+    shuffles = np.random.default_rng(0).random((frames, bins, sources)).argsort(axis=2)
+    heard = np.take_along_axis(windows, shuffles[..., None], axis=2)
+    return vote(_predictions(network, weights, heard) @ np.eye(sources, dtype=np.float32)[shuffles])
+
+
+def _voters(windows: Array, most: int) -> Array:
+    """Evenly spaced frames of `windows`, as (frames, bins, sources, window)."""
+    return windows[:, :, :: -(-windows.shape[2] // most)].transpose(2, 0, 1, 3)
+
+
+def _predictions(network: FullBand, weights: Weights, windows: Array) -> Array:
+    """(15): soft permutation matrices, (frames, bins, sources, outputs)."""
     matrices = np.eye(network.sources, dtype=np.float32)[network.orders()]
-    return vote(np.tensordot(probabilities, matrices, (1, 0)))
+    return np.tensordot(network.probabilities(weights, windows[:, :, :-1]), matrices, (1, 0))
 
 
 def vote(predictions: Array) -> Permutation:
     """(18), on soft permutation matrices (frames, bins, sources, outputs).
 
-    Training is blind to the global order, so each frame has its own: all are first brought to the consensus,
-    starting from the surest frame. An assignment replaces the rounding, which may give no permutation.
+    Training is blind to the global permutation, so each frame has its own. All are first brought to the
+    consensus, starting from the surest. An assignment replaces the rounding, which may give no permutation.
     """
     by_source = predictions.swapaxes(1, 2).reshape(len(predictions), predictions.shape[2], -1)
     consensus = by_source[(by_source**2).sum(axis=(1, 2)).argmax()]

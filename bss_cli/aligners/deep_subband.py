@@ -1,4 +1,4 @@
-"""Yamaji and Kitamura's solver, as Hasuike, Kitamura and Watanabe describe it in their section III-A."""
+"""Yamaji and Kitamura's scheme, as section III-A of Hasuike et al. outlines it, with a network of our own."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ class DeepSubband(Aligner, frozen=True):
     """A classifier matches the bins of each subband to its centre, and the subbands are stitched together."""
 
     name = "deep-subband"
-    paper = "Yamaji and Kitamura 2020"
+    paper = "after Yamaji and Kitamura 2020"
 
     weights: WeightsFile = None
 
@@ -30,7 +30,7 @@ class DeepSubband(Aligner, frozen=True):
         for centre in range(0, bins, -(-network.reach // 3)):
             band = np.arange(max(centre - network.reach, 0), min(centre + network.reach + 1, bins))
             matches = _matches(network, weights, windows, band, centre)
-            # The centre's outputs take the order under which this subband agrees best with those below it.
+            # The centre's outputs are permuted so that this subband agrees best with those below it.
             votes[band] += matches[:, best_permutation((votes[band] @ matches.mT).sum(axis=0))]
         return Alignment(best_permutation(votes))
 

@@ -11,15 +11,22 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bss_cli.core.arrays import Array, Power, floored
 from bss_cli.core.floors import NEGLIGIBLE
 from bss_cli.core.settings import about
-from bss_cli.nn.layers import Tensor, Weights, dense, relu, softmax
+from bss_cli.nn.layers import Tensor, Weights, dense, joined, relu, softmax
 from bss_cli.nn.weights import Network
 
 Width = Annotated[int, about("Units of each of the three hidden layers.", gt=0, le=16_384)]
 Context = Annotated[int, about("Frames on either side of the one in the middle.", ge=0, le=256)]
+Centred = Annotated[
+    bool,
+    about("Centre the power ratios and drop the last source's, which is redundant, unlike the paper."),
+]
+
+_SWING = 0.3
+"""About the standard deviation of a talker's power ratio in one bin."""
 
 
 class FullBand(Network, frozen=True):
-    """From a few frames of every bin to the probability of each order in each bin (Hasuike's Fig. 3)."""
+    """From a few frames of every bin to each bin's probability of each permutation (Hasuike's Fig. 3)."""
 
     name = "deep"
 
@@ -27,30 +34,30 @@ class FullBand(Network, frozen=True):
         Annotated[int, msgspec.Meta(gt=0)] | None,
         about("Sample rate in Hz, or none for a network that takes any band in place of a whole frame."),
     ]
-    bins: Annotated[int, about("Bins that it orders at once.", ge=2)]
-    sources: Annotated[int, about("Sources to order.", ge=2, le=3)]
+    bins: Annotated[int, about("Bins that it aligns at once.", ge=2)]
+    sources: Annotated[int, about("Sources to align.", ge=2, le=3)]
     context: Context
     width: Width
+    centred: Centred = True
 
     def layers(self) -> dict[str, tuple[int, int]]:
-        inputs = self.bins * (self.sources - 1) * (2 * self.context + 1)
+        inputs = self.bins * (self.sources - self.centred) * (2 * self.context + 1)
         return _layers(inputs, self.width, factorial(self.sources) * self.bins)
 
     def orders(self) -> Array:
-        """The order that each branch stands for, (branches, sources)."""
+        """The permutation that each branch stands for, (branches, sources)."""
         return np.array(list(permutations(range(self.sources))))
 
     def probabilities(self, weights: Weights, windows: Tensor) -> Tensor:
-        """(14): (examples, branches, bins), from `windows` (examples, bins, sources - 1, frames).
-
-        The shares of power sum to 1, so the last source's would add weights but tell nothing.
-        """
+        """(14): (examples, branches, bins), from centred `windows` (examples, bins, sources - 1, frames)."""
+        if not self.centred:
+            windows = joined([windows, -windows.sum(2)[:, :, None]], axis=2) + 1 / self.sources
         logits = _forward(weights, windows.reshape(len(windows), -1))
         return softmax(logits.reshape(len(windows), -1, self.bins), axis=1)
 
 
 class Subband(Network, frozen=True):
-    """Yamaji and Kitamura's classifier: do two components, in nearby bins, belong to one source?"""
+    """A classifier in the manner of Yamaji and Kitamura: are two components of nearby bins one source?"""
 
     name = "deep-subband"
 
@@ -66,12 +73,18 @@ class Subband(Network, frozen=True):
         return _forward(weights, pairs)[..., 0]
 
 
-def local_shares(power: Power, context: int) -> Array:
-    """(11) and (12): each source's share of the power around each frame, (bins, sources, frames, window).
+def local_shares(power: Power, context: int, *, wide: Array | bool = False) -> Array:
+    """(11) and (12): each source's power ratio around each frame, (bins, sources, frames, window).
 
-    The shares are centred, so that silence and the frames beyond the ends are zero.
+    The ratios are centred, so that silence and the frames beyond the ends are zero. The bins that are `wide`
+    keep only their fluctuation. Which source is the louder carries over to the next bin, but not to the next
+    band, where a bass may take over from a kick drum.
     """
     shares = (power - power.mean(axis=1, keepdims=True)) / floored(power.sum(axis=1, keepdims=True))
+    if np.any(wide):
+        swings = shares - shares.mean(axis=2, keepdims=True)
+        swings *= _SWING / (swings.std(axis=(1, 2), keepdims=True) + _SWING / 10)
+        shares = np.where(np.reshape(wide, (-1, 1, 1)), swings, shares)
     return sliding_window_view(np.pad(shares, ((0, 0), (0, 0), (context, context))), 2 * context + 1, axis=2)
 
 

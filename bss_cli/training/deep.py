@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal, get_args
 
 import msgspec
 import numpy as np
@@ -13,7 +13,7 @@ from bss_cli.core.arrays import Array, Permutation, Power, Spectrogram, squared_
 from bss_cli.core.errors import ConfigError, InputError
 from bss_cli.core.settings import about
 from bss_cli.nn.layers import Tensor, Weights
-from bss_cli.nn.solvers import Context, FullBand, Subband, Width, local_shares, widened
+from bss_cli.nn.solvers import Centred, Context, FullBand, Subband, Width, local_shares, widened
 from bss_cli.training.trainer import (
     Batch,
     DryClip,
@@ -26,7 +26,10 @@ from bss_cli.training.trainer import (
     spectrogram,
 )
 
-Sources = Annotated[int, about("Sources to order. The clips are dealt out among them in turn.", ge=2, le=3)]
+Sources = Annotated[int, about("Sources to align. The clips are dealt out among them in turn.", ge=2, le=3)]
+
+Aid = Literal["fresh-patterns", "fixed-outputs", "equal-bins"]
+AIDS: tuple[Aid, ...] = get_args(Aid)
 
 Draw = Callable[[np.random.Generator], tuple[Array, Array, Array]]
 """Gives a batch of shuffled windows, their shuffles, and inner products (sources, sources, bins)."""
@@ -48,55 +51,82 @@ class DeepRecipe(Recipe, frozen=True):
     patterns: Annotated[int, about("Shuffles to train on.", gt=0, le=100_000)] = 300
     band: Annotated[
         Annotated[int, msgspec.Meta(ge=2, le=256)] | None,
-        about("Bins to order at once. With null, a whole frame as in the paper, of one length and rate."),
+        about("Bins to align at once. With null, a whole frame as in the paper, of one length and rate."),
     ] = 8
+    centred: Centred = True
+    warm_up: Annotated[
+        float,
+        about("The share of the steps, from the first, that train a whole frame with `aids`.", ge=0, le=1),
+    ] = 0.0
+    aids: Annotated[
+        tuple[Aid, ...],
+        about(
+            "What the warm-up changes: new shuffles at every step, a fixed output for each source in "
+            "place of the permutation-invariant loss, and one weight for all bins in place of their power."
+        ),
+    ] = AIDS
 
     def __post_init__(self) -> None:
         bins = self.band or self.fft_size // 2 + 1
         if bins < 2 * self.block or bins > self.fft_size // 2 + 1:
             raise ConfigError(
-                f"The network would order {bins} bins. That must be at least two blocks of {self.block}, "
+                f"The network would align {bins} bins. That must be at least two blocks of {self.block}, "
                 "and fit in a frame. Change block, band or fft_size."
             )
+        if self.warm_up and self.band:
+            raise ConfigError("warm_up is for a network that reads whole frames. Add 'band: null'.")
+        if self.aids != AIDS and not self.warm_up:
+            raise ConfigError("aids act only during the warm-up. Set warm_up as well.")
 
     def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
         spectra = _sources(clips, self.sources, self.fft_size)
         rate, bins = (None, self.band) if self.band else (clips[0].rate, len(spectra))
-        network = FullBand(rate, bins, self.sources, self.context, self.width)
+        network = FullBand(rate, bins, self.sources, self.context, self.width, self.centred)
         rng = np.random.default_rng(self.seed)
         shuffles = np.array(
             [block_shuffle(bins, self.sources, self.block, rng) for _ in range(self.patterns)], np.int8
         )
-        draw = self._bands(spectra, shuffles, rng) if self.band else self._frames(spectra, shuffles)
-        return Lesson(network, partial(_ordering_error, network, draw))
+        if self.band:
+            return Lesson(network, partial(_ordering_error, network, self._bands(spectra, shuffles, rng)))
+        published, aided = (self._frames(spectra, shuffles, aids) for aids in ((), self.aids))
+        warm_up = partial(_ordering_error, network, aided, invariant="fixed-outputs" not in self.aids)
+        loss = partial(_ordering_error, network, published)
+        return Lesson(network, loss, warm_up=(round(self.warm_up * self.steps), warm_up))
 
-    def _frames(self, spectra: Spectrogram, shuffles: Array) -> Draw:
+    def _frames(self, spectra: Spectrogram, shuffles: Array, aids: tuple[Aid, ...]) -> Draw:
+        bins, sources, frames = spectra.shape
         # The squared error of any blend of the sources follows from their inner products over the window.
-        products = np.einsum("fit,fjt->tijf", spectra, spectra.conj()).real
-        products = uniform_filter1d(products, 2 * self.context + 1, axis=0, mode="constant")
-        products /= np.einsum("tiif->", products) / len(products)
+        if "equal-bins" in aids:
+            products = np.tile(np.eye(sources, dtype=np.float32)[..., None], (frames, 1, 1, bins))
+        else:
+            products = np.einsum("fit,fjt->tijf", spectra, spectra.conj()).real
+            products = uniform_filter1d(products, 2 * self.context + 1, axis=0, mode="constant")
+        products /= np.einsum("tiif->", products) / frames
         windows = local_shares(squared_magnitude(spectra), self.context)
 
         def draw(rng: np.random.Generator) -> tuple[Array, Array, Array]:
-            frames, shuffle = rng.integers(len(products), size=self.batch), rng.choice(shuffles, self.batch)
-            heard = windows[np.arange(len(windows))[:, None], shuffle[..., :-1], frames[:, None, None]]
-            return heard, shuffle, products[frames]
+            chosen, shuffle = rng.integers(frames, size=self.batch), rng.choice(shuffles, self.batch)
+            if "fresh-patterns" in aids:
+                shuffle = np.array([block_shuffle(bins, sources, self.block, rng) for _ in chosen])
+            heard = windows[np.arange(bins)[:, None], shuffle[..., :-1], chosen[:, None, None]]
+            return heard, shuffle, products[chosen]
 
         return draw
 
     def _bands(self, spectra: Spectrogram, shuffles: Array, rng: np.random.Generator) -> Draw:
-        """Bands of single bins and of widened ones, as the aligner will show them, all of one weight."""
+        """Bands of single bins and of widened ones, as the aligner will show them."""
         band, power = shuffles.shape[1], _leaky_power(spectra, rng)
-        widths = (1, band // 2, band, band**2, len(power) // band)
-        levels = [widened(power, width) for width in widths if len(power) // width >= band]
-        tops = np.cumsum([len(level) for level in levels])
-        windows = local_shares(np.concatenate(levels), self.context)
+        widths = [
+            each for each in (1, band // 2, band, band**2, len(power) // band) if len(power) >= band * each
+        ]
+        levels = np.concatenate([widened(power, width) for width in widths])
+        windows = local_shares(levels, self.context, wide=np.arange(len(levels)) >= len(power))
+        odds = np.concatenate([_odds_of_starts(power, width, band) for width in widths]) / len(widths)
         products = np.eye(self.sources, dtype=np.float32)[None, :, :, None] / (band * self.sources)
 
         def draw(rng: np.random.Generator) -> tuple[Array, Array, Array]:
             frames, shuffle = rng.integers(power.shape[2], size=self.batch), rng.choice(shuffles, self.batch)
-            level = rng.integers(len(tops), size=self.batch)
-            bins = rng.integers(np.append(0, tops)[level], tops[level] - band + 1)[:, None] + np.arange(band)
+            bins = rng.choice(len(odds), (self.batch, 1), p=odds) + np.arange(band)
             return (
                 windows[bins[..., None], shuffle[..., :-1], frames[:, None, None]],
                 shuffle,
@@ -106,8 +136,10 @@ class DeepRecipe(Recipe, frozen=True):
         return draw
 
 
-def _ordering_error(network: FullBand, draw: Draw, weights: Weights, rng: np.random.Generator) -> Tensor:
-    """(16) and (17): the squared error of the softly ordered spectrograms, in their best global order."""
+def _ordering_error(
+    network: FullBand, draw: Draw, weights: Weights, rng: np.random.Generator, *, invariant: bool = True
+) -> Tensor:
+    """(17): the squared error of the softly aligned spectrograms. (16) makes it `invariant`."""
     torch = import_torch()
     heard, shuffle, products = draw(rng)
     probabilities = network.probabilities(weights, torch.from_numpy(heard))
@@ -118,12 +150,12 @@ def _ordering_error(network: FullBand, draw: Draw, weights: Weights, rng: np.ran
     inner = torch.from_numpy(products)
     overlap = (blend[:, :, :, None] * inner[:, None]).sum(2)
     energy = (overlap * blend).sum((1, 2, 3)) + torch.einsum("eiif->e", inner)
-    matched = overlap.sum(-1)[:, sources, orders].sum(-1).amax(1)
-    return (energy - 2 * matched).mean()
+    matched = overlap.sum(-1)[:, sources, orders].sum(-1)
+    return (energy - 2 * (matched.amax(1) if invariant else matched[:, 0])).mean()
 
 
 class SubbandRecipe(Recipe, frozen=True):
-    """Yamaji and Kitamura's solver, from two clips or more. It fits any rate, frame and source count."""
+    """A solver after Yamaji and Kitamura, from two clips or more. It fits any frame and source count."""
 
     name = "deep-subband"
 
@@ -155,7 +187,7 @@ class SubbandRecipe(Recipe, frozen=True):
 
 
 def block_shuffle(bins: int, sources: int, block: int, rng: np.random.Generator) -> Permutation:
-    """A random order for each `block` bins. The bins left over at the top join the last block."""
+    """A random permutation for each `block` bins. The bins left over at the top join the last block."""
     blocks = max(bins // block, 1)
     return rng.permuted(unchanged(blocks, sources), axis=1)[np.minimum(np.arange(bins) // block, blocks - 1)]
 
@@ -168,6 +200,13 @@ def _sources(clips: Sequence[DryClip], sources: int, fft_size: int) -> Spectrogr
     length = max(map(len, signals))
     spectra = [spectrogram(np.resize(signal, length), fft_size, fft_size // 2) for signal in signals]
     return np.stack(spectra, axis=1)
+
+
+def _odds_of_starts(power: Power, width: int, band: int) -> Array:
+    """How often a band starts at each widened bin: half evenly, and half by its power, as in (17)."""
+    energy = np.add.reduceat(power.sum(axis=(1, 2), dtype=float), np.arange(0, len(power), width))
+    of_bands = np.convolve(energy, np.ones(band), "valid")
+    return np.pad(of_bands / of_bands.sum() + 1 / len(of_bands), (0, band - 1)) / 2
 
 
 def _leaky_power(spectra: Spectrogram, rng: np.random.Generator) -> Power:

@@ -1,6 +1,7 @@
-# Hasuike's deep solver at the paper's size: 155 million weights, 1000 epochs of 300 patterns.
+# Hasuike's deep solver as published: 268 million weights, 1000 epochs of 300 patterns.
 name: deep
 band: null
+centred: false
 width: 4096
 context: 13
 fft_size: 2048
