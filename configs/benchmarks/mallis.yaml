@@ -3,17 +3,14 @@ datasets:
   3-sources: {scene: mallis}
   4-sources: {scene: mallis, set: {array.use: [], sources.0.copies: 3}}
 configs:
-  ica: # Table 2. The oracle shows the separation apart from the alignment.
+  ica: # Table 2
     from: mallis
+    aligner: {name: lrj, passes: 5}
     vary:
       algorithm:
         robustica: robustica
         fastica: {name: fastica, smoothing: 0} # as published
-        smoothed: fastica
       algorithm.iterations: [3, 15]
-      aligner:
-        lrj: {name: lrj, passes: 5}
-        oracle: oracle
   jump: # Table 3
     from: mallis
     vary:

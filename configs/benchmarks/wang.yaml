@@ -8,7 +8,12 @@ datasets:
   4x4-300ms: {scene: wang, set: {room.rt60: 0.3, array.microphones: 4, sources.0.copies: 4}}
 configs:
   wang: wang
-  full-band: {from: wang, stft.band: null} # what lies outside the published band caps every SIR
 vary:
-  aligner: [murata, sawada, power-ratio, oracle]
+  aligner:
+    murata: murata
+    murata-smoothed: {name: murata, smoothing: 2}
+    clustering: {name: sawada, refine: false} # Sawada's method as the paper describes it
+    sawada: sawada
+    power-ratio: power-ratio
+    oracle: oracle
 measures: [filter_sir]

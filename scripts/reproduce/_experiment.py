@@ -1,10 +1,13 @@
 """What the reproductions share: running a paper's grid, and printing its figures as Markdown."""
 
 import argparse
+import json
+import os
 import subprocess
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from statistics import mean, stdev
 from typing import Self
@@ -43,31 +46,59 @@ class Runs:
         )
         return [value - theirs[key] for key, value in ours.items()]
 
-    def gain(self, others: Self, column: str) -> str:
+    def gain(self, others: Self, column: str, digits: int = 1) -> str:
         """The mean of `gains`, and its standard error."""
         gains = self.gains(others, column)
-        return f"{mean(gains):+.1f}" + (f" ± {stdev(gains) / len(gains) ** 0.5:.1f}" if gains[1:] else "")
+        error = f" ± {stdev(gains) / len(gains) ** 0.5:.{digits}f}" if gains[1:] else ""
+        return f"{mean(gains):+.{digits}f}{error}"
 
     def draw(self, column: str, label: str, path: Path) -> None:
         plots.draw(self.rows, column, label, path)
 
 
-def run_grid(preset: str) -> tuple[Runs, Path]:
-    """The runs, and their folder. The script's arguments go to `bss benchmark`."""
-    parser = argparse.ArgumentParser(
-        description=sys.modules["__main__"].__doc__, epilog="Other options go to `bss benchmark`."
-    )
-    parser.add_argument("-o", "--output", type=Path, default=Path("benchmark", preset))
-    known, others = parser.parse_known_args()
-    command = [sys.executable, "-m", "bss_cli", "benchmark", preset, "-o", str(known.output), *others]
+def arguments(
+    name: str, parser: argparse.ArgumentParser | None = None
+) -> tuple[argparse.Namespace, list[str]]:
+    """The script's own options, and the rest, which are for `bss benchmark`."""
+    parser = parser or argparse.ArgumentParser()
+    parser.description = sys.modules["__main__"].__doc__
+    parser.epilog = "Other options go to `bss benchmark`. The same command resumes a run that was cut off."
+    parser.add_argument("-o", "--output", type=Path, default=Path("benchmark", name))
+    return parser.parse_known_args()
+
+
+def data_folder(name: str) -> Path:
+    if not os.environ.get("BSS_DATA"):
+        sys.exit(f"Set BSS_DATA to the folder that holds {name}/.")
+    return Path(os.environ["BSS_DATA"], name)
+
+
+def bss(*words: object) -> None:
+    command = [sys.executable, "-m", "bss_cli", *map(str, words)]
     if code := subprocess.run(command, stdout=subprocess.DEVNULL, check=False).returncode:
         sys.exit(code)
-    return Runs(tables.by_run(read_csv(known.output / "results.csv"))), known.output
+
+
+def as_options(changes: Mapping[str, object]) -> list[str]:
+    return [word for key, value in changes.items() for word in ("--set", f"{key}={json.dumps(value)}")]
+
+
+def trained(weights: Path, *recipe: object) -> str:
+    """The path of `weights`, which `bss train` makes, or finishes from its checkpoint, if need be."""
+    if not weights.exists():
+        bss("train", *recipe, "-o", weights)
+    return str(weights.resolve())
+
+
+def run_grid(preset: str, folder: Path, options: Sequence[str]) -> Runs:
+    """On all cores, unless `options` say otherwise."""
+    bss("benchmark", preset, "-o", folder, "-j", 0, *options)
+    return Runs(tables.by_run(read_csv(folder / "results.csv")))
 
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n{title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print(
             "| " + " | ".join(f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in row) + " |"
         )

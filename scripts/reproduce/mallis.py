@@ -1,75 +1,56 @@
-"""Mallis, Sgouros and Mitianoudis 2016, Tables 2 to 4 and Figure 1."""
+"""Mallis, Sgouros and Mitianoudis 2016, Tables 2 and 3 and Figure 1. mallis-times.py has Table 4."""
 
-from itertools import product
 from pathlib import Path
 
 import numpy as np
-from _experiment import Runs, print_table, run_grid
+from _experiment import Runs, arguments, print_table, run_grid
 
 from bss_cli.core.mixture import Mixture
 from bss_cli.io.audio import read_audio
 from bss_cli.io.configs import load_config
-from bss_cli.pipeline.run import run, run_shared
-from bss_cli.pipeline.separation import Separation
+from bss_cli.pipeline.run import run_shared
 
-JUMPS = {
-    "all N! orders": {"name": "lrj", "passes": 9, "exhaustive": True},
-    "by assignment": {"name": "lrj", "passes": 9},
-    "reduced": {"name": "reduced-lrj", "passes": 9},
-}
+JUMPS = ("lrj", "reduced-lrj")
 
 
 def print_separators(runs: Runs) -> None:
     rows = []
-    for dataset, aligner, iterations in product(runs.names("dataset"), ("lrj", "oracle"), (3, 15)):
-        own = runs.where(dataset=dataset, config="ica", aligner=aligner, iterations=iterations)
-        robust = own.where(algorithm="robustica")
-        gains = [own.where(algorithm=name).gain(robust, "sir") for name in ("fastica", "smoothed")]
-        rows.append([dataset, aligner, iterations, robust.mean("sir"), *gains])
-    header = ["Case", "Aligner", "Iterations", "RobustICA", "FastICA, published", "FastICA, smoothed"]
-    print_table("RobustICA's SIR in dB, and FastICA's above it", header, rows)
-
-
-def print_jumps(runs: Runs) -> None:
-    rows = []
     for dataset in runs.names("dataset"):
-        full, reduced = (
-            runs.where(dataset=dataset, config="jump", aligner=x) for x in ("lrj", "reduced-lrj")
+        (robust_3, robust_15), (fast_3, fast_15) = (
+            [runs.where(dataset=dataset, config="ica", algorithm=name, iterations=count) for count in (3, 15)]
+            for name in ("robustica", "fastica")
         )
-        rows.append([dataset, full.mean("sir"), reduced.mean("sir"), reduced.gain(full, "sir")])
-    print_table("SIR in dB after 8 passes", ["Case", "LRJ", "Reduced LRJ", "Difference"], rows)
+        pairs = ((robust_15, robust_3), (robust_3, fast_3), (robust_15, fast_15))
+        rows.append([dataset, robust_3.mean("sir"), *(first.gain(second, "sir") for first, second in pairs)])
+    header = ["Case", "RobustICA, 3", "12 more add", "Lead over FastICA at 3", "Lead at 15"]
+    print_table("SIR in dB", header, rows)
 
 
-def costs(mixture: Path) -> list[float]:
-    """Milliseconds for each separator and each jump, then the bins that each jump's last pass still moved."""
+def still_moving(mixture: Path) -> list[int]:
+    """The bins that the ninth pass of each jump moves."""
     audio = read_audio(mixture)
-    fastica = load_config("mallis", {"algorithm": "fastica", "algorithm.iterations": 15, "aligner": "none"})
-    configs = [load_config("mallis", {"aligner": aligner}) for aligner in ("none", *JUMPS.values())]
-    robust, *aligned = run_shared(Mixture.of(audio.signals, audio.rate), configs)
-    separations: list[Separation] = [robust, run(Mixture.of(audio.signals, audio.rate), fastica)]
-    records = [separation.alignments[-1] for separation in aligned]
-    return [1000 * each.seconds for each in (*separations, *records)] + [
-        each.changes[-1] for each in records[1:]
+    configs = [load_config("mallis", {"aligner": {"name": name, "passes": 9}}) for name in JUMPS]
+    return [
+        each.alignments[-1].changes[-1] for each in run_shared(Mixture.of(audio.signals, audio.rate), configs)
     ]
 
 
-def print_costs(runs: Runs, folder: Path) -> None:
+def print_jumps(runs: Runs, folder: Path) -> None:
     rows = []
     for dataset in runs.names("dataset"):
-        each = [costs(mixture) for mixture in sorted((folder / "scenes" / dataset).glob("*_mix.wav"))]
-        rows.append([dataset, *np.median(each, axis=0).round().astype(int)])
-    header = ["Case", "RobustICA, 3", "FastICA, 15", *(f"LRJ, {name}" for name in JUMPS)]
-    print_table(
-        "Median milliseconds, and bins still moving", [*header, "Moving, LRJ", "Moving, reduced"], rows
-    )
+        full, reduced = (runs.where(dataset=dataset, config="jump", aligner=name) for name in JUMPS)
+        moving = [still_moving(mixture) for mixture in (folder / "scenes" / dataset).glob("*_mix.wav")]
+        rows.append([dataset, full.mean("sir"), reduced.gain(full, "sir"), *np.median(moving, axis=0)])
+    header = ["Case", "LRJ", "Reduced LRJ adds", "Moving, LRJ", "Moving, reduced"]
+    print_table("SIR in dB after 8 passes, and the median count of bins that the ninth moves", header, rows)
 
 
 def main() -> None:
-    runs, folder = run_grid("mallis")
+    own, options = arguments("mallis")
+    runs = run_grid("mallis", own.output, options)
     print_separators(runs)
-    print_jumps(runs)
-    print_costs(runs, folder)
-    runs.draw("sir", "SIR (dB)", folder / "mallis.png")
+    print_jumps(runs, own.output)
+    runs.draw("sir", "SIR (dB)", own.output / "mallis.png")
 
 
 if __name__ == "__main__":
