@@ -32,6 +32,7 @@ def with_method_chosen(
     lone = talkers == 1
     turns = conditions.diarization is not None and take_turns(conditions.diarization)
     may_denoise = config.auto and config.denoise is None and config.scale == "reference"
+    may_refine = not (isinstance(config.algorithm, Algorithm) or config.postprocess or needs_demixing(config))
     if config.auto:
         config = _with_stages(config, conditions, notes, lone=lone, turns=turns)
     if talkers and not lone and not config.rttm:
@@ -44,6 +45,8 @@ def with_method_chosen(
         config = replace(config, denoise=True)  # what its noise class takes would otherwise be lost
     if _wants_spare_outputs(config, conditions):
         config = replace(config, postprocess=(DropSpare(), *config.postprocess))
+    if config.auto and may_refine and not lone:
+        config = _with_post_filter(config)
     return replace(config, auto=False), notes
 
 
@@ -98,6 +101,19 @@ def _with_algorithm(
         notes.append("The talkers take turns, and those guide the separation (-a gss).")
         return replace(config, algorithm=guided)
     return config
+
+
+def _with_post_filter(config: Config) -> Config:
+    """It gains after a blind separation, but not after gss, nor before the mask of denoise."""
+    from bss_cli.postprocess.post_filter import PostFilter
+
+    if isinstance(config.algorithm, Passthrough):
+        return config
+    if config.dereverb:
+        return replace(config, postprocess=(*config.postprocess, PostFilter(remove="reverberation")))
+    if isinstance(config.algorithm, Algorithm) or config.denoise:
+        return config
+    return replace(config, postprocess=(*config.postprocess, PostFilter()))
 
 
 def _adjusted(name: str, adjustments: Any) -> Algorithm | None:
