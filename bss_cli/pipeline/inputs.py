@@ -6,7 +6,7 @@ from bss_cli.config.schema import Config
 from bss_cli.core.errors import InputError
 from bss_cli.core.recording import Recording
 from bss_cli.pipeline.pieces import plan_pieces
-from bss_cli.pipeline.plan import check_channel_count, only_cleans
+from bss_cli.pipeline.plan import check_channel_count, is_counted, only_cleans
 from bss_cli.pipeline.speakers import check_can_find, reason_to_diarize
 
 
@@ -52,7 +52,7 @@ def with_input_chosen(recording: Recording, config: Config, *, turns_given: bool
 
         recording = _selected(recording, config)
         config = replace(config, sync=recording.channels > 1 and needs_sync(recording))
-    if finds and not (config.auto or config.sources):
+    if finds and not (config.count or is_counted(config)):
         config = replace(config, sources=len(usable) or recording.channels)
     return config, notes
 

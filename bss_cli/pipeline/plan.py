@@ -56,7 +56,7 @@ def check_channel_count(channels: int, config: Config) -> None:
 
 def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
     """`config` with nothing left open, for a recording with so many usable `channels`."""
-    uncounted = config.auto or config.rttm or config.sources == "auto"
+    uncounted = config.rttm or is_counted(config)
     likely = 1 if isinstance(config.algorithm, Passthrough) else min(channels, _UNCOUNTED)
     sources = config.count or (likely if uncounted else channels)
     if channels > MAX_CHANNELS:
@@ -132,6 +132,12 @@ def memory_needed(config: Config, channels: int, samples: int) -> int:
     matrices = bins * max(sources, channels) * channels**2 * 16 * (2 if _demixes(config) else 10)
     audio = 4 * samples * (2 * channels + sources * (2 * channels if everywhere else 2))
     return points + matrices + audio
+
+
+def is_counted(config: Config) -> bool:
+    """Whether the count of sources is to be found, unless given turns tell it."""
+    finds_talkers = config.auto or getattr(config.algorithm, "guided", False)
+    return config.sources == "auto" or (config.sources is None and finds_talkers)
 
 
 def only_cleans(config: Config) -> bool:

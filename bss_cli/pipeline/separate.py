@@ -17,6 +17,7 @@ from bss_cli.pipeline.inputs import refuse_early, with_input_chosen
 from bss_cli.pipeline.nobody import only_noise
 from bss_cli.pipeline.numbering import numbered
 from bss_cli.pipeline.pieces import plan_pieces
+from bss_cli.pipeline.plan import is_counted
 from bss_cli.pipeline.prepared import Prepared, reference_row
 from bss_cli.pipeline.run import run_shared
 from bss_cli.pipeline.separation import Separation
@@ -39,7 +40,7 @@ def prepare(recording: Recording, config: Config, diarization: Diarization | Non
     for stage in config.preprocessors:
         recording = stage.open(recording)
 
-    counted = not given and config.count is None and (config.auto or config.sources == "auto")
+    counted = not given and is_counted(config)
     if diarization:
         diarization = within(diarization, recording)
     elif speakers.reason_to_diarize(config):
@@ -58,6 +59,7 @@ def prepare(recording: Recording, config: Config, diarization: Diarization | Non
     config, choices = with_method_chosen(config, conditions, _talkers(recording, config, counted=counted))
     if "close-mics" in [stage.name for stage in config.postprocessors]:
         diarization = speakers.in_microphone_order(conditions, keep_names=given)
+        recording = _with_separate_tracks_allowed(recording)
     return Prepared(recording, config, diarization, (*notes, *choices))
 
 
@@ -94,6 +96,13 @@ def _talkers(recording: Recording, config: Config, *, counted: bool) -> int | No
     if config.count != 1 or isinstance(config.algorithm, Algorithm) or needs_demixing(config):
         return None
     return max(1, len(speakers.found(recording, None).speakers))
+
+
+def _with_separate_tracks_allowed(recording: Recording) -> Recording:
+    """Close microphones that share no sound are the best case, and no fault."""
+    from bss_cli.preprocess.sync.wording import NOTHING_IN_COMMON
+
+    return replace(recording, warnings=[each for each in recording.warnings if NOTHING_IN_COMMON not in each])
 
 
 def _nobody_speaks(prepared: Prepared) -> bool:

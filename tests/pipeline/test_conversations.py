@@ -99,7 +99,9 @@ def test_dropouts_are_not_taken_for_close_microphones():
 @pytest.mark.parametrize("noise", [60, np.inf])
 def test_separate_tracks_come_back_unharmed(options, noise):
     tracks = mixed(lavaliers(0), noise)
-    np.testing.assert_allclose(separate(tracks, RATE, **options).sources, tracks, atol=1e-6)
+    result = separate(tracks, RATE, **options)
+    np.testing.assert_allclose(result.sources, tracks, atol=1e-6)
+    assert not any("in common" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize("options", [{}, QUICK, {"algorithm": {"name": "gss", "output": "mvdr"}}])
