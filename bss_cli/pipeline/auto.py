@@ -1,6 +1,6 @@
 """The choices that depend on what a recording holds: all of those of `--auto`, and a few of any run.
 
-Each fills in only what the config leaves open. docs/conversations.md gives the reasons.
+Each fills in only what the config leaves open. docs/conversations.md lists them.
 """
 
 from typing import Any
@@ -28,26 +28,22 @@ def with_method_chosen(
     config: Config, conditions: Conditions, talkers: int | None
 ) -> tuple[Config, list[str]]:
     """`config` has its count. If that is 1, `talkers` may say how many the recording really holds."""
-    notes: list[str] = []
-    lone = talkers == 1
-    turns = conditions.diarization is not None and take_turns(conditions.diarization)
-    may_denoise = config.auto and config.denoise is None and config.scale == "reference"
-    may_refine = not (isinstance(config.algorithm, Algorithm) or config.postprocess or needs_demixing(config))
-    if config.auto:
-        config = _with_stages(config, conditions, notes, lone=lone, turns=turns)
-    if talkers and not lone and not config.rttm:
-        if _may_have_spare_outputs(config):
-            notes.append(f"{talkers} talkers were found, and the loudest is kept.")
-            config = replace(config, postprocess=(KeepLoudest(spare=talkers - 1), *config.postprocess))
-    elif not isinstance(config.algorithm, Algorithm) and not needs_demixing(config):
-        config = _with_algorithm(config, conditions, notes, lone=lone, turns=turns)
-    if may_denoise and getattr(config.algorithm, "guided", False) and not conditions.separate_tracks:
-        config = replace(config, denoise=True)  # what its noise class takes would otherwise be lost
-    if _wants_spare_outputs(config, conditions):
-        config = replace(config, postprocess=(DropSpare(), *config.postprocess))
-    if config.auto and may_refine and not lone:
-        config = _with_post_filter(config)
-    return replace(config, auto=False), notes
+    choices = _Choices(config, conditions, lone=talkers == 1)
+    free = not needs_demixing(config)
+    if config.auto and free:
+        choices.close_mics()
+        choices.denoise()
+    if free and not isinstance(config.algorithm, Algorithm):
+        if talkers == 1:
+            choices.for_lone_talker()
+        elif talkers and not config.rttm:
+            choices.loudest_of(talkers)
+        else:
+            choices.algorithm()
+    choices.spare_outputs()
+    if config.auto and free:
+        choices.refinement()
+    return replace(choices.config, auto=False), choices.notes
 
 
 def needs_demixing(config: Config) -> bool:
@@ -55,87 +51,103 @@ def needs_demixing(config: Config) -> bool:
     return config.output.filters or config.synthesis != "stft" or config.scale != "reference"
 
 
-def _with_stages(
-    config: Config, conditions: Conditions, notes: list[str], *, lone: bool, turns: bool
-) -> Config:
-    free = not needs_demixing(config) and conditions.recording.channels > 1
-    separate = free and not lone and conditions.separate_tracks
-    if config.close_mics is None:
-        own = free and config.count != 1 and (separate or conditions.close_mics(take_turns=turns))
-        config = replace(config, close_mics=own)
-        if own:
-            notes.append(
-                "Each talker has a microphone, and is written as that one hears them (--close-mics)."
+class _Choices:
+    """`asked` is the user's config. `config` gathers the choices, and `notes` tells of them."""
+
+    def __init__(self, asked: Config, conditions: Conditions, *, lone: bool) -> None:
+        self.asked = self.config = asked
+        self.notes: list[str] = []
+        self.conditions, self.lone = conditions, lone
+        self.channels = conditions.recording.channels
+        self.turns = conditions.diarization is not None and take_turns(conditions.diarization)
+
+    def close_mics(self) -> None:
+        if self.asked.close_mics is not None or self.asked.count == 1:
+            return
+        if self.conditions.separate_tracks or self.conditions.close_mics(take_turns=self.turns):
+            self._set(
+                "Each talker is written as their own microphone hears them (--close-mics).", close_mics=True
             )
-    if config.denoise is None:
-        audible = _AUDIBLE_NOISE_ALONE if lone else _AUDIBLE_NOISE
-        config = replace(config, denoise=free and not separate and conditions.snr < audible)
-        if config.denoise:
-            notes.append(f"Steady noise, {conditions.snr:.0f} dB down, is kept apart (--denoise).")
-    return config
 
+    def denoise(self) -> None:
+        if self.asked.denoise is not None or (not self.lone and self.conditions.separate_tracks):
+            return
+        if (snr := self.conditions.snr) < (_AUDIBLE_NOISE_ALONE if self.lone else _AUDIBLE_NOISE):
+            self._set(f"Steady noise, {snr:.0f} dB down, is kept apart (--denoise).", denoise=True)
 
-def _with_algorithm(
-    config: Config, conditions: Conditions, notes: list[str], *, lone: bool, turns: bool
-) -> Config:
-    channels = conditions.recording.channels
-    if lone:
-        if config.denoise and channels > 1:
-            if conditions.snr < _LOUD_NOISE_ALONE:
-                return config
-            if conditions.diarization and (guided := _adjusted("gss", config.algorithm)):
-                return replace(config, algorithm=guided)
-        cleaned = config.postprocessors or config.dereverb
-        if channels > 1:
-            result = "it is only cleaned" if cleaned else "the output is the microphone itself"
-            notes.append(f"There is no second talker to remove, so {result}.")
-        return replace(config, algorithm=Passthrough())
-    if config.close_mics and config.count == channels and conditions.separate_tracks:
-        notes.append("The tracks are separate already, so nothing was separated.")
-        return replace(config, algorithm=Passthrough())
-    if not (config.auto or config.rttm) or config.aligner != Config().aligner:
-        return config
-    if not turns:
-        notes.append("The talkers mostly speak at once, so they are separated without their turns.")
-    elif guided := _adjusted("gss", config.algorithm):
-        notes.append("The talkers take turns, and those guide the separation (-a gss).")
-        return replace(config, algorithm=guided)
-    return config
+    def for_lone_talker(self) -> None:
+        """Extraction takes away the talker's own reverberation, which only loud noise makes up for."""
+        if self.channels == 1:
+            return self._pass_through()
+        if self.config.denoise:
+            if self.conditions.snr < _LOUD_NOISE_ALONE:
+                return None
+            if self.conditions.diarization and (guided := self._guided()):
+                return self._set(algorithm=guided)
+        cleaned = self.config.denoise or self.config.dereverb
+        result = "it is only cleaned" if cleaned else "the output is the microphone itself"
+        return self._pass_through(f"There is no second talker to remove, so {result}.")
 
+    def loudest_of(self, talkers: int) -> None:
+        if self._may_have_spare_outputs:
+            stages = (KeepLoudest(spare=talkers - 1), *self.config.postprocess)
+            self._set(f"{talkers} talkers were found, and the loudest is kept.", postprocess=stages)
 
-def _with_post_filter(config: Config) -> Config:
-    """It gains after a blind separation, but not after gss, nor before the mask of denoise."""
-    from bss_cli.postprocess.post_filter import PostFilter
+    def algorithm(self) -> None:
+        config = self.config
+        if config.close_mics and config.count == self.channels and self.conditions.separate_tracks:
+            self._pass_through("The tracks are separate already, so nothing was separated.")
+        elif (config.auto or config.rttm) and config.aligner == Config().aligner:
+            if not self.turns:
+                self._set("The talkers mostly speak at once, so they are separated without their turns.")
+            elif guided := self._guided():
+                self._set(
+                    "The talkers take turns, and those guide the separation (-a gss).", algorithm=guided
+                )
 
-    if isinstance(config.algorithm, Passthrough):
-        return config
-    if config.dereverb:
-        return replace(config, postprocess=(*config.postprocess, PostFilter(remove="reverberation")))
-    if isinstance(config.algorithm, Algorithm) or config.denoise:
-        return config
-    return replace(config, postprocess=(*config.postprocess, PostFilter()))
+    def spare_outputs(self) -> None:
+        """An algorithm that models only the talkers shares loud noise out among them."""
+        config = self.config
+        room = config.denoise and (config.count or self.channels) < self.channels
+        if room and self._may_have_spare_outputs and self.conditions.snr < _LOUD_NOISE:
+            self._set(postprocess=(DropSpare(), *config.postprocess))
 
+    def refinement(self) -> None:
+        """The post-filter gains after a blind separation, but not after gss or before the mask of denoise."""
+        from bss_cli.postprocess.post_filter import PostFilter
 
-def _adjusted(name: str, adjustments: Any) -> Algorithm | None:
-    """None if the adjustments are meant for another algorithm."""
-    try:
-        return parse(Algorithm, {"name": name} | adjustments, "algorithm")
-    except ConfigError:
-        return None
+        config, asked = self.config, self.asked
+        guided = getattr(config.algorithm, "guided", False)
+        if guided and asked.denoise is None and not self.conditions.separate_tracks:
+            self._set(denoise=True)  # what the noise class takes would otherwise be lost
+        named = isinstance(asked.algorithm, Algorithm) or asked.postprocess
+        if named or self.lone or isinstance(config.algorithm, Passthrough):
+            return
+        if config.dereverb:
+            self._set(postprocess=(*config.postprocess, PostFilter(remove="reverberation")))
+        elif not (guided or config.denoise):
+            self._set(postprocess=(*config.postprocess, PostFilter()))
 
+    @property
+    def _may_have_spare_outputs(self) -> bool:
+        config = self.config
+        return (
+            getattr(config.algorithm, "blind", True)
+            and not (config.close_mics or config.output.state or config.needs_references)
+            and not any(isinstance(stage, DropSpare) for stage in config.postprocess)
+        )
 
-def _wants_spare_outputs(config: Config, conditions: Conditions) -> bool:
-    """An algorithm that models only the talkers shares loud noise out among them."""
-    return (
-        bool(config.denoise and config.count and config.count < conditions.recording.channels)
-        and _may_have_spare_outputs(config)
-        and conditions.snr < _LOUD_NOISE
-    )
+    def _guided(self) -> Algorithm | None:
+        """gss with the user's adjustments, or None if they are meant for another algorithm."""
+        assert isinstance(self.asked.algorithm, dict)
+        try:
+            return parse(Algorithm, {"name": "gss"} | self.asked.algorithm, "algorithm")
+        except ConfigError:
+            return None
 
+    def _pass_through(self, *notes: str) -> None:
+        self._set(*notes, algorithm=Passthrough(), ensemble=())
 
-def _may_have_spare_outputs(config: Config) -> bool:
-    return (
-        getattr(config.algorithm, "blind", True)
-        and not (config.close_mics or config.output.state or config.needs_references)
-        and not any(isinstance(stage, DropSpare) for stage in config.postprocess)
-    )
+    def _set(self, *notes: str, **settings: Any) -> None:
+        self.notes += notes
+        self.config = replace(self.config, **settings)

@@ -70,9 +70,8 @@ def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
         _with_spare(stage, min(channels, MAX_SOURCES) - sources) for stage in config.postprocess
     )
     outputs = sources + _spare(postprocess)
-    if channels == 1 and not isinstance(config.algorithm, Algorithm):
-        algorithm = Passthrough()
-    else:
+    algorithm: Algorithm = Passthrough()
+    if channels > 1 or isinstance(config.algorithm, Algorithm):
         # Spare outputs are of use only if the algorithm leaves the noise in them.
         demixing = synthesis != "stft" or outputs > sources
         algorithm = chosen_algorithm(config.algorithm, case(outputs, channels, filters=demixing))
@@ -130,6 +129,8 @@ def memory_needed(config: Config, channels: int, samples: int) -> int:
     bins = transform.fft_size // 2 + 1
     points = bins * transform.frames(samples) * (32 * channels + 56 * sources)
     matrices = bins * max(sources, channels) * channels**2 * 16 * (2 if _demixes(config) else 10)
+    if not getattr(config.algorithm, "blind", True):
+        matrices = bins * (sources + 2) * channels**2 * 16 * 6
     audio = 4 * samples * (2 * channels + sources * (2 * channels if everywhere else 2))
     return points + matrices + audio
 
@@ -142,8 +143,12 @@ def is_counted(config: Config) -> bool:
 
 def only_cleans(config: Config) -> bool:
     """Whether there is work to do on one channel."""
-    stages = [stage.name for stage in config.preprocessors]
-    return config.count in (None, 1) and bool(config.postprocessors or "wpe" in stages)
+    stages = [*config.preprocessors, *config.postprocessors]
+    cleans = any(
+        stage.name in ("wpe", "denoise") or getattr(stage, "remove", "crosstalk") != "crosstalk"
+        for stage in stages
+    )
+    return config.count in (None, 1) and (cleans or isinstance(config.algorithm, Passthrough))
 
 
 def _guided_frame_seconds(seconds: float) -> float:

@@ -61,7 +61,7 @@ def guided_pieces(
     for index, (start, stop) in enumerate(cutting.pieces):
         anchor = []
         if prepared.diarization:
-            speaking = prepared.diarization.activity(start, stop, prepared.recording.rate).any(axis=1)
+            speaking = prepared.diarization.activity(start, stop, prepared.recording.rate).max(axis=1)
             anchor = nearest_solos(alone, speaking, (start, stop), cutting.excerpt_samples, cutting.excerpts)
         yield numbered(pieces.separate(index, anchor), prepared).excerpt(start - stop)
 

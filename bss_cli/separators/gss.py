@@ -122,7 +122,7 @@ class GssSeparator(CacgmmSeparator):
         talkers = covariances[:, :-1]
         rest = covariances.sum(axis=1, keepdims=True) - talkers
         ratio = np.linalg.solve(rest.mT, talkers.mT).mT
-        heard = self.allowed[:-1].any(axis=1)[:, None, None]
+        heard = self.allowed[:-1].max(axis=1)[:, None, None]
         return heard * ratio / np.linalg.trace(ratio).real[..., None, None]
 
     def _wiener_model(self) -> tuple[Matrices, Power, Spectrogram]:

@@ -198,6 +198,7 @@ def test_a_plain_run_points_to_auto_only_where_it_would_help():
     ("channels", "options", "message"),
     [
         ([0], {"auto": True}, "mono"),
+        ([0], {"close_mics": True}, "mono"),
         ([0], {"denoise": True, "algorithm": "ilrma"}, "two or more channels"),
         ([0, 0], {"auto": True}, "no spatial information"),
         ([0, 1], {"auto": True, "config": {"pieces": {"follow": True}}}, "cannot --follow"),
