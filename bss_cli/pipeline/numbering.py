@@ -16,7 +16,7 @@ _LOUD = 0.1  # of the mean power
 _LEADING = 0.01  # of the loud blocks, in which a talker's output is the loudest
 _WEAKER, _FAINT = 0.25, 0.06  # ratios of power
 _FOLLOWS = 0.45  # the correlation of two envelopes
-_ORDER = "The outputs are numbered from the loudest to the quietest, with any residue last."
+NUMBERING = "The outputs are numbered from the loudest to the quietest, with any residue last."
 
 
 def numbered(separation: Separation, prepared: Prepared) -> Separation:
@@ -38,7 +38,7 @@ def numbered(separation: Separation, prepared: Prepared) -> Separation:
         return separation
     residue = holds_residue(power)
     separation = _in_order(separation, np.lexsort((-power.sum(axis=1), residue)))
-    notes = [*separation.notes, _ORDER]
+    notes = [*separation.notes, NUMBERING]
     if prepared.config.sources is None:
         notes += _advice(int(residue.sum()), mixture.signals, mixture.rate)
     return replace(separation, notes=notes)
