@@ -12,6 +12,7 @@ from bss_cli.core.memory import check_memory
 from bss_cli.core.recording import Recording
 from bss_cli.dsp.stft import Stft
 from bss_cli.pipeline.plan import memory_needed, resolve, resolve_stft
+from bss_cli.separators import Algorithm
 
 Span: TypeAlias = tuple[int, int]
 """The samples from a start up to a stop."""
@@ -19,6 +20,7 @@ Span: TypeAlias = tuple[int, int]
 _SECONDS = (60.0, 30.0, 15.0)
 _FOLLOW_SECONDS = 10.0
 _LONG_SECONDS = 30.0
+_LONG_WHOLE_SECONDS = 45.0
 _LONGER_FRAME = 1.4
 _MEMORY = 2**30
 _CROSSFADE_SECONDS = 1.0
@@ -44,7 +46,7 @@ def plan_pieces(recording: Recording, config: Config) -> Cutting:
     for seconds in [given] if given else _SECONDS:
         cutting = _cut(recording, config, seconds)
         plan = resolve(cutting.config, recording.channels, cutting.samples_at_once, recording.rate)
-        needed = memory_needed(plan.config, recording.channels, cutting.samples_at_once)
+        needed = memory_needed(plan.config, recording.channels, cutting.samples_at_once, recording.rate)
         if needed <= _MEMORY:
             break
     check_memory(needed)
@@ -55,6 +57,9 @@ def _cut(recording: Recording, config: Config, seconds: float) -> Cutting:
     samples, rate = recording.samples, recording.rate
     count = round(samples / (seconds * rate))
     if count < 2:
+        is_default = not (isinstance(config.algorithm, Algorithm) or config.stft.fft_size or config.stft.hop)
+        if is_default and samples >= _LONG_WHOLE_SECONDS * rate and recording.channels > 1:
+            config = replace(config, stft=_long_frames(config, recording))
         return Cutting(config, [(0, samples)])
     # These hold for one separation: the next piece would have other filters, and its sources other numbers.
     needs_whole = {

@@ -12,6 +12,7 @@ from bss_cli.config.schema import Config
 from bss_cli.core.errors import InputError
 from bss_cli.core.limits import MAX_CHANNELS, MAX_FFT_SIZE, MAX_SOURCES, MIN_FFT_SIZE
 from bss_cli.dsp.stft import Stft
+from bss_cli.pipeline.refusals import check_abilities, check_stages
 from bss_cli.postprocess import Postprocessor
 from bss_cli.postprocess.drop_spare import DropSpare
 from bss_cli.separators import Algorithm
@@ -22,6 +23,7 @@ LEAST_FRAME_LENGTHS = 4
 """A recording is at least this many frames long, and one more for each channel past the second."""
 WANTED_FRAME_LENGTHS = 10
 """A default frame is shortened until the recording is this many times as long, or thrice its channels."""
+_SPLIT_HZ, _SPLIT_FROM_RATE = 8000.0, 20_000
 _UNCOUNTED = 4
 """The sources to plan for until they have been counted."""
 
@@ -75,8 +77,8 @@ def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
         # Spare outputs are of use only if the algorithm leaves the noise in them.
         demixing = synthesis != "stft" or outputs > sources
         algorithm = chosen_algorithm(config.algorithm, case(outputs, channels, filters=demixing))
-    _check_abilities(algorithm, sources, channels, filters=synthesis != "stft")
-    _check_stages(config, algorithm, sources, spare=outputs > sources)
+    check_abilities(algorithm, sources, channels, filters=synthesis != "stft")
+    check_stages(config, algorithm, sources, spare=outputs > sources)
     if config.scale == "minimal-distortion" and sources > channels:
         raise InputError(
             "'scale: minimal-distortion' needs a microphone for each source. Use 'scale: reference'."
@@ -86,6 +88,13 @@ def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
     stft = resolve_stft(config.stft, seconds, channels, samples, rate, warnings)
     if not algorithm.blind and not config.stft.hop:
         stft = replace(stft, hop=-(-stft.transform().fft_size // 3))
+    # A saved state is for aligning again, so it must cover every bin.
+    is_default = algorithm.blind and not isinstance(config.algorithm, Algorithm)
+    if is_default and stft.split is None and rate > _SPLIT_FROM_RATE and not config.output.state:
+        stft = replace(stft, split=_SPLIT_HZ)
+    elif stft.split and not algorithm.blind:
+        warnings.append(f"{algorithm.name} cannot use stft.split, so it works on all bins.")
+        stft = replace(stft, split=None)
     chain = tuple(_scheduled(aligner, algorithm, warnings) for aligner in config.aligner)
     resolved = replace(
         config,
@@ -122,13 +131,19 @@ def resolve_stft(
     return replace(stft, fft_size=size, hop=max(1, (stft.hop or wanted // 4) * size // wanted))
 
 
-def memory_needed(config: Config, channels: int, samples: int) -> int:
-    """An upper estimate of the peak, in bytes, for a resolved `config`."""
+def memory_needed(config: Config, channels: int, samples: int, rate: int | None = None) -> int:
+    """An upper estimate of the peak, in bytes, for a resolved `config`.
+
+    Given the `rate`, it allows for the lower cost of the bins above `stft.split`.
+    """
     transform, sources = config.stft.transform(), (config.count or channels) + _spare(config.postprocess)
     everywhere = config.output.images or any(stage.needs_images for stage in config.postprocessors)
-    bins = transform.fft_size // 2 + 1
-    points = bins * transform.frames(samples) * (32 * channels + 56 * sources)
-    matrices = bins * max(sources, channels) * channels**2 * 16 * (2 if _demixes(config) else 10)
+    bins = every_bin = transform.fft_size // 2 + 1
+    if config.stft.split and rate:
+        bins = min(bins, round(config.stft.split * transform.fft_size / rate))
+    upper = (every_bin - bins) * 8 * (channels + sources * (channels if everywhere else 1))
+    points = transform.frames(samples) * (bins * (24 * channels + 40 * sources) + upper)
+    matrices = bins * max(sources, channels) * channels**2 * 16 * (2 if _demixes(config) else 8)
     if not getattr(config.algorithm, "blind", True):
         matrices = bins * (sources + 2) * channels**2 * 16 * 6
     audio = 4 * samples * (2 * channels + sources * (2 * channels if everywhere else 2))
@@ -177,49 +192,6 @@ def _fft_size(length: float) -> int:
     return min(allowed, key=lambda size: abs(math.log(size / length)))
 
 
-def _check_abilities(algorithm: Algorithm, sources: int, channels: int, *, filters: bool) -> None:
-    def those(demixes: bool) -> str:
-        kinds = map(Algorithm.named, Algorithm.registry)
-        return ", ".join(kind.name for kind in kinds if kind.blind and kind.demixes == demixes)
-
-    if filters and sources > channels and not algorithm.demixes:
-        raise InputError(
-            f"Demixing filters need a channel for each source, and there are {channels} for {sources}. "
-            "Ask for no filters, or for fewer sources."
-        )
-    for stage in algorithm.stages():
-        if channels == 1 and stage.name != "passthrough":
-            raise InputError(f"{stage.name} needs two or more channels. In mono, only passthrough works.")
-        if sources > channels and not stage.underdetermined:
-            raise InputError(
-                f"{stage.name} cannot separate {sources} sources from {channels} channels. "
-                f"These can, with -a: {those(demixes=False)}."
-            )
-    if filters and not algorithm.demixes:
-        raise InputError(
-            f"{algorithm.name} has no demixing filters. These do, with -a: {those(demixes=True)}."
-        )
-
-
-def _check_stages(config: Config, algorithm: Algorithm, sources: int, *, spare: bool) -> None:
-    stages = [stage.name for stage in config.postprocessors] + ["the ensemble"] * bool(config.ensemble)
-    if config.output.filters and stages:
-        raise InputError(
-            f"The filters of --save-filters would not make the outputs, since {stages[0]} changes them. "
-            "Use only one of the two."
-        )
-    if spare and (config.output.state or not algorithm.blind):
-        what = "--save-state" if config.output.state else algorithm.name
-        raise InputError(f"Spare outputs cannot be dropped with {what}. Use only one of the two.")
-    if (
-        algorithm.name == "passthrough"
-        and sources > 1
-        and config.scale == "reference"
-        and "close-mics" not in stages
-    ):
-        raise InputError("passthrough leaves each source in its own channel. Add --close-mics, or -n 1.")
-
-
 def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str]) -> Aligner:
     iterations, schedule = algorithm.iterations, aligner.schedule
     if not algorithm.blind and (aligner,) == Config().aligner:
@@ -228,8 +200,11 @@ def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str]) -> A
         return replace(aligner, schedule=Schedule(after_start=False))
     if schedule is None:
         midway = {round(share * iterations) for share in aligner.midway} - {0, iterations}
+        # Such a stage keeps the permutation of its aligned start, and aligning again can only spoil that.
+        refines = algorithm.start is not None and algorithm.start.demixes and not algorithm.couples_bins
         schedule = Schedule(
-            at=tuple(sorted(midway)) if algorithm.couples_bins and not algorithm.start else (), end=True
+            at=tuple(sorted(midway)) if algorithm.couples_bins and not algorithm.start else (),
+            end=not refines,
         )
     elif max((*schedule.at, schedule.every or 0)) > iterations:
         warnings.append(

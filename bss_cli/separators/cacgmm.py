@@ -7,9 +7,8 @@ import numpy as np
 
 from bss_cli.core.arrays import Array, Matrices, Permutation, Power, Spectrogram, permuted
 from bss_cli.core.estimate import Estimate
-from bss_cli.core.floors import LEAST_MASK
 from bss_cli.core.settings import about
-from bss_cli.dsp.hermitian import inverse_factor
+from bss_cli.dsp.clustering import distances, posteriors
 from bss_cli.separators import Algorithm, Iterations, Problem, Separator
 from bss_cli.separators.wiener import principal_directions, random_shares, shares, unit_mean_diagonal
 
@@ -43,7 +42,7 @@ class CacgmmSeparator(Separator):
         self.masks = masks
         self.prior_axis = prior_axis
         self.shapes = np.tile(np.eye(problem.channels, dtype=complex), (*masks.shape[:2], 1, 1))
-        self.distance, _ = self._distance()
+        self.distance = np.broadcast_to(problem.observations.summed_power(self.shapes[:, :1]), masks.shape)
         self.nearest = self.distance[:, :1]
         self.evidence = np.ones_like(self.nearest)
 
@@ -53,16 +52,10 @@ class CacgmmSeparator(Separator):
     def step(self) -> None:
         priors = self.priors()
         self.shapes = unit_mean_diagonal(self.problem.observations.covariances(self.distance / self.masks))
-        self.distance, scale = self._distance()
-        # The density is 1 / (det B distance^channels). Relative to the nearest source, it cannot overflow.
-        scaled = self.distance * scale
-        self.nearest = scaled.min(axis=1, keepdims=True)
-        joint = np.divide(self.nearest, scaled, out=scaled)
-        joint **= self.problem.channels
-        joint *= priors
-        self.evidence = joint.sum(axis=1, keepdims=True)
-        joint /= self.evidence
-        self.masks = np.maximum(joint, np.float32(LEAST_MASK), out=joint)
+        self.distance, scale = distances(self.problem.observations, self.shapes)
+        self.masks, self.nearest, self.evidence = posteriors(
+            self.distance, scale, priors, self.problem.channels
+        )
 
     def loss(self) -> float:
         return float((self.problem.channels * np.log(self.nearest) - np.log(self.evidence)).mean(dtype=float))
@@ -77,9 +70,3 @@ class CacgmmSeparator(Separator):
 
     def steering(self) -> Matrices:
         return principal_directions(self.problem, self.shapes)
-
-    def _distance(self) -> tuple[Power, Array]:
-        """The distances, and the channels-th root of each det B."""
-        factor = inverse_factor(self.shapes)
-        scale = np.exp(-2 * np.log(np.linalg.diagonal(factor).real).mean(axis=-1, keepdims=True))
-        return self.problem.observations.summed_power(factor), scale.astype(np.float32)
