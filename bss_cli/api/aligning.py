@@ -11,15 +11,16 @@ from bss_cli.api.arguments import (
     MIXTURE,
     SOURCES,
     Source,
-    configured,
     finite,
     signals,
     true_images,
     whole_rate,
 )
 from bss_cli.config.build import config_data
+from bss_cli.config.flags import flag_settings
 from bss_cli.core.arrays import Array, Permutation, permuted
 from bss_cli.core.errors import InputError
+from bss_cli.io.configs import load_config
 from bss_cli.metrics.score import common_length
 from bss_cli.pipeline.foreign import from_audio, from_spectrogram
 from bss_cli.pipeline.realign import realign, unused_settings
@@ -55,18 +56,18 @@ def align(
     """
     rate, truth = whole_rate(rate), true_images(references)
     heard = None if mixture is None else finite(signals(mixture, "mixture", MIXTURE), "mixture")
-    keywords = {"aligner": aligner, "fft_size": fft_size, "hop": hop}
+    changes = flag_settings({"aligner": aligner, "fft_size": fft_size, "hop": hop})
     if is_spectrogram := np.iscomplexobj(sources):
         given = finite(np.asarray(sources), "spectrogram")
         if given.ndim != 3:
             raise InputError(f"sources: a spectrogram is (bins, sources, frames), but got {given.shape}.")
-        settings = configured(config, **keywords)
+        settings = load_config(config, changes)
         guide = truth[:, 0] if heard is None and truth is not None else heard
         unaligned = from_spectrogram(given.astype(np.complex64), rate, settings, heard, guide)
     else:
         given = signals(sources, "sources", SOURCES)
         images = given.reshape(len(given), -1, given.shape[-1])
-        settings = configured(config, **keywords, images=images.shape[1] > 1)
+        settings = load_config(config, changes | {"output.images": images.shape[1] > 1})
         if heard is not None:
             common_length([heard.shape[1], images.shape[2]])
         unaligned = from_audio(images, rate, settings, heard)

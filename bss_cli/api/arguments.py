@@ -8,23 +8,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bss_cli.config.flags import SETTING_OF
-from bss_cli.config.schema import Config
 from bss_cli.core.arrays import Signals
 from bss_cli.core.errors import InputError
-from bss_cli.io.configs import load_config
 
 Source: TypeAlias = str | Path | Mapping[str, Any]
 """A preset's name, a YAML file, or the data of one."""
 
 MIXTURE = {2: "(channels, samples)"}
 SOURCES = {2: "(sources, samples)", 3: "(sources, channels, samples)"}
-
-
-def configured(source: Source | None, **keywords: Any) -> Config:
-    """Keywords are named as the flags are, and None stands for one that was not given."""
-    changes = {SETTING_OF.get(name, name): value for name, value in keywords.items() if value is not None}
-    return load_config(source, changes)
 
 
 def whole_rate(rate: object) -> int:

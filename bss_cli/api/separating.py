@@ -8,10 +8,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bss_cli.api.arguments import MIXTURE, Source, configured, signals, true_images, whole_rate
+from bss_cli.api.arguments import MIXTURE, Source, signals, true_images, whole_rate
 from bss_cli.config.build import config_data
+from bss_cli.config.flags import flag_settings
 from bss_cli.core.arrays import Array, Signals
 from bss_cli.core.recording import InMemory
+from bss_cli.io.configs import load_config
 from bss_cli.io.given_turns import given_diarization
 from bss_cli.pipeline.record import Joined, Record
 from bss_cli.pipeline.separate import prepare, separations
@@ -79,27 +81,9 @@ def separate(
 
     Raises ConfigError for a wrong setting, and InputError for audio that cannot be separated.
     """
-    settings = configured(
-        config,
-        auto=auto,
-        sources=sources,
-        rttm=rttm and str(rttm),
-        close_mics=close_mics,
-        denoise=denoise,
-        dereverb=dereverb,
-        sync=sync,
-        channels=list(channels) if isinstance(channels, range | np.ndarray) else channels,
-        start=start,
-        end=end,
-        algorithm=algorithm,
-        aligner=aligner,
-        iterations=iterations,
-        fft_size=fft_size,
-        hop=hop,
-        seed=seed,
-        images=images,
-        segments=segments,
-    )
+    rttm = rttm and str(rttm)
+    channels = list(channels) if isinstance(channels, range) else channels
+    settings = load_config(config, flag_settings(locals()))
     rate = whole_rate(rate)
     recording = InMemory.of(signals(mixture, "mixture", MIXTURE), rate)
     truth = true_images(references)

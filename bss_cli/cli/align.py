@@ -7,6 +7,7 @@ import typer
 
 from bss_cli.cli import options
 from bss_cli.cli.running import run_jobs
+from bss_cli.config.flags import flag_settings
 
 EXAMPLE = "bss align out_1.wav out_2.wav --mixture mix.wav"
 
@@ -31,6 +32,7 @@ def command(
     config: options.ConfigSource = None,
     aligner: options.Aligner = None,
     fft_size: options.FftSize = None,
+    hop: options.Hop = None,
     assigned: options.Set = None,
     axes: Annotated[
         str | None,
@@ -44,7 +46,7 @@ def command(
         str | None,
         typer.Option(metavar="NAME", rich_help_panel=_PANEL, help="Its name, in a file that holds several."),
     ] = None,
-    file_format: options.Format = None,
+    format: options.Format = None,
     bits: options.Bits = None,
     template: options.Template = None,
     reference_microphone: options.ReferenceMicrophone = None,
@@ -52,22 +54,12 @@ def command(
     html: options.Html = False,
     jobs: options.Jobs = 1,
 ) -> None:
-    """Put separated sources in one order at every frequency. It aligns frequencies, not time."""
+    """Solve the permutation problem of separated sources. It aligns frequencies, not time."""
     from bss_cli.io.configs import load_config
     from bss_cli.io.spectrogram_files import Axes
     from bss_cli.workflows.align import Hints, align_job, plan_alignments
 
-    changes = options.changes(
-        assigned,
-        aligner=aligner,
-        fft_size=fft_size,
-        format=file_format,
-        bits=bits,
-        template=template,
-        reference_microphone=reference_microphone,
-        images=images,
-        html=html,
-    )
+    changes = options.changes(assigned, **flag_settings(locals()))
     hints = Hints(mixture, None if axes is None else Axes.named(axes), rate, key)
     planned = plan_alignments(inputs, output, load_config(config, changes), hints, references or ())
     run_jobs(

@@ -58,14 +58,14 @@ def run_jobs(
         if rows and not quiet:
             console.note(f"{len(rows)} of {len(jobs)} results are up to date.")
         waiting = [job for job in jobs if job.place not in rows]
-        exit_code = 0
+        exit_code, told = 0, set[str]()
         try:
             with console.progress(description, len(waiting), quiet=quiet) as bar:
                 if not scheduler and process_count(processes, len(waiting)) == 1:
                     work = partial(work, progress=bar.within)
                 with closing(run_all(work, waiting, jobs=processes, scheduler=scheduler)) as results:
                     for job, result in results:
-                        rows[job.place] = _reported(job, result, quiet)
+                        rows[job.place] = _reported(job, result, None if quiet else told)
                         if isinstance(result, Failure):
                             exit_code = max(exit_code, result.exit_code)
                         bar.advance(job.place.label)
@@ -128,15 +128,19 @@ def _finished(jobs: Sequence["Job"]) -> dict["ResultFolder", list[Row]]:
     return {place: read_csv(place.folder / "report.csv") for place in places}
 
 
-def _reported(job: "Job", result: "Outcome | Failure", quiet: bool) -> list[Row]:
-    """The job's rows, once its notes and warnings or its failure have been told."""
+def _reported(job: "Job", result: "Outcome | Failure", told: set[str] | None) -> list[Row]:
+    """The job's rows, once its warnings or failure have been told, and its notes unless `told` is None."""
+    from bss_cli.pipeline.numbering import NUMBERING
     from bss_cli.workflows.results import report_row
     from bss_cli.workflows.summary import note_failure
 
     label = job.place.label
     if not isinstance(result, Failure):
-        for note in () if quiet else result.notes:
-            console.note(f"{label}: {note}")
+        for note in result.notes:
+            line = note if note == NUMBERING else f"{label}: {note}"  # that one is the same for every input
+            if told is not None and line not in told:
+                console.note(line)
+                told.add(line)
         for warning in result.warnings:
             console.warn(f"{label}: {warning}")
         return result.rows

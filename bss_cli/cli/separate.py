@@ -7,6 +7,7 @@ import typer
 
 from bss_cli.cli import console, options
 from bss_cli.cli.running import preview_jobs, run_jobs
+from bss_cli.config.flags import flag_settings
 
 EXAMPLE = "bss separate recordings/ -n 2 -j 4 --html"
 
@@ -44,7 +45,7 @@ def command(
     piece_seconds: options.PieceSeconds = None,
     follow: options.Follow = False,
     assigned: options.Set = None,
-    file_format: options.Format = None,
+    format: options.Format = None,
     bits: options.Bits = None,
     template: options.Template = None,
     reference_microphone: options.ReferenceMicrophone = None,
@@ -63,36 +64,7 @@ def command(
     from bss_cli.workflows.jobs import plan_jobs
     from bss_cli.workflows.separate import preview_job, separate_job
 
-    changes = options.changes(
-        assigned,
-        auto=auto,
-        rttm=rttm,
-        close_mics=close_mics,
-        denoise=denoise,
-        dereverb=dereverb,
-        sync=sync,
-        channels=channels,
-        start=start,
-        end=end,
-        algorithm=algorithm,
-        aligner=aligner,
-        sources=sources,
-        iterations=iterations,
-        fft_size=fft_size,
-        hop=hop,
-        seed=seed,
-        piece_seconds=piece_seconds,
-        follow=follow,
-        format=file_format,
-        bits=bits,
-        template=template,
-        reference_microphone=reference_microphone,
-        images=images,
-        segments=segments,
-        save_state=save_state,
-        save_filters=save_filters,
-        html=html,
-    )
+    changes = options.changes(assigned, **flag_settings(locals()))
     planned, warnings = plan_jobs(
         inputs, output, config, changes, references=references or (), join=join, recursive=recursive
     )

@@ -1,6 +1,12 @@
 """The setting behind each flag. A manifest's columns may use either spelling."""
 
-SETTING_OF = {
+from collections.abc import Mapping
+from typing import Any
+
+_RECORDING = ("auto", "rttm", "close_mics", "denoise", "dereverb", "sync", "channels", "start", "end")
+_METHOD = ("algorithm", "aligner", "sources", "seed", "reference_microphone")
+
+SETTING_OF = {name: name for name in (*_RECORDING, *_METHOD)} | {
     "iterations": "algorithm.iterations",
     "fft_size": "stft.fft_size",
     "hop": "stft.hop",
@@ -15,3 +21,12 @@ SETTING_OF = {
     "save_filters": "output.filters",
     "html": "output.html",
 }
+
+
+def flag_settings(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """By dotted key, those of a function's `arguments` that are named after a flag and are not None."""
+    return {
+        SETTING_OF[name]: value
+        for name, value in arguments.items()
+        if name in SETTING_OF and value is not None
+    }
