@@ -23,7 +23,8 @@ def chain(config: Config, members: Sequence[Config] = ()) -> str:
 
 def _algorithms(config: Config) -> list[str]:
     stages = config.algorithm.stages() if isinstance(config.algorithm, Algorithm) else []
-    return [f"{stage.name}({stage.iterations})" for stage in stages]
+    names = [f"{stage.name}({stage.iterations})" for stage in stages]
+    return [*names, f"split({config.stft.split:g} Hz)"] if config.stft.split else names
 
 
 def _names(stages: Iterable[Method]) -> list[str]:
