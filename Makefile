@@ -32,7 +32,7 @@ reference: $(VENV)/.installed
 reproduce: $(addprefix reproduce-,$(PAPERS))
 
 reproduce-%: $(VENV)/.installed-dev
-	$(BIN)/python scripts/reproduce/$*.py -j 0
+	$(BIN)/python scripts/reproduce/$*.py
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

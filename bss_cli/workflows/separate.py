@@ -43,7 +43,8 @@ def preview_job(job: Job) -> Row:
         if stage.opens_from_header:
             recording = stage.open(recording)
     cutting = plan_pieces(recording, job.config)
-    config = resolve(cutting.config, recording.channels, cutting.samples_at_once, recording.rate).config
+    facts = recording.channels, cutting.samples_at_once, recording.rate
+    config = resolve(cutting.config, *facts).config
     counted = job.config.sources == "auto" or (job.config.auto and not job.config.sources)
     return {
         "duration": f"{recording.samples / recording.rate:.1f} s",
@@ -53,7 +54,7 @@ def preview_job(job: Job) -> Row:
         "aligner": config.aligner_name,
         "references": len(job.references),
         "pieces": len(cutting.pieces),
-        "memory": f"{memory_needed(config, recording.channels, cutting.samples_at_once) / 1e6:,.0f} MB",
+        "memory": f"{memory_needed(config, *facts) / 1e6:,.0f} MB",
     }
 
 
