@@ -29,8 +29,8 @@ def diarize(recording: Recording, count: int | None = None) -> Diarization:
     spectra = Spectra(recording)
     # A recording of one stretch is analysed once. A longer one is read again for its turns.
     stretch = lru_cache(1)(lambda frames: Stretch.of(spectra.whitened(*frames)))
-    ranges = spectra.stretches() if spectra.frames >= LEAST_FRAMES and not spectra.is_silent else []
-    sources = _find_sources(map(stretch, ranges), count)
+    ranges = spectra.stretches() if spectra.frames >= LEAST_FRAMES and len(spectra.frequencies) else []
+    sources = _find_sources(map(stretch, ranges), spectra.frequencies, count)
     spans: list[list[Span]] = []
     if sources.talkers:
         bins, power = np.concatenate([_held(stretch(frames), sources) for frames in ranges], axis=2)
@@ -46,15 +46,15 @@ def diarize(recording: Recording, count: int | None = None) -> Diarization:
     return Diarization(speakers, tuple(turns), round(sources.confidence, 2) if count is None else None)
 
 
-def _find_sources(stretches: Iterable[Stretch], count: int | None) -> Sources:
+def _find_sources(stretches: Iterable[Stretch], frequencies: Array, count: int | None) -> Sources:
     """With a `count`, the tests are relaxed until they pass that many, and the least heard are left out."""
     classes: dict[float, list[Classes]] = {each: [] for each in STRICTNESSES[: 1 if count is None else None]}
     for onsets in map(Stretch.onsets, stretches):
         clusterings = list(ever_fewer(onsets, seeded_shares(onsets, _FIRST_GROUPS)))[::-1]
         for strictness, found in classes.items():
-            found.append(supported(clusterings, strictness))
+            found.append(supported(clusterings, frequencies, strictness))
     for strictness, found in classes.items():
-        sources = sources_of(found, strictness)
+        sources = sources_of(found, frequencies, strictness)
         if count is None or len(sources.talkers) >= count:
             break
     return Sources(sources.talkers[:count], sources.noises, sources.confidence)

@@ -16,6 +16,8 @@ from bss_cli.diarization.points import Points
 from bss_cli.diarization.signatures import SHRINKAGE, Signature
 
 _CONCENTRATION = 8.0
+# Points after an onset hold more reverberation, so their own direction counts less and their frame's more.
+_SOUNDING_CONCENTRATION, _SOUNDING_SHARPNESS = 5.0, 1.5
 _LEAST_PRIOR = 0.3
 _ITERATIONS = 3
 # A frame's prior comes from the frame and its neighbours, and a little from the half second around it.
@@ -48,9 +50,11 @@ def ever_fewer(points: Points, shares: Array) -> Iterator[Clustering]:
         explained = 2 * np.vecdot(nearness, shares).sum(axis=0)
         heights = np.vecdot(above_floor, shares).sum(axis=0)
         breadths = np.vecdot(priors(points, shares), shares).sum(axis=0) / len(shares)
-        sums, weights = shares @ points.features, shares.sum(axis=2)
+        sums, weights, squares = shares @ points.features, shares.sum(axis=2), np.vecdot(shares, shares)
         measures = np.stack([explained, heights, breadths], axis=1)
-        signatures = [Signature(sums[:, n], weights[:, n], measures[n]) for n in range(len(masses) - 1)]
+        signatures = [
+            Signature(sums[:, n], weights[:, n], squares[:, n], measures[n]) for n in range(len(masses) - 1)
+        ]
         yield Clustering(signatures, float(explained.sum()) / len(shares), signatures[weakest].mass)
         shares = np.delete(shares, weakest, axis=1)
 
@@ -59,10 +63,10 @@ def assigned(points: Points, signatures: list[Signature]) -> Array:
     """The shares (bins, classes, points) of known sources, and last of the background."""
     centres = np.stack([*(each.centre for each in signatures), np.zeros_like(signatures[0].centre)], axis=1)
     nearness = centres @ points.features.mT - 0.5 * np.vecdot(centres, centres)[..., None]
-    likelihood = np.exp(_CONCENTRATION * nearness)
+    likelihood = np.exp(_SOUNDING_CONCENTRATION * nearness)
     shares = _normalised(likelihood.copy(), points)
     for _ in range(_ITERATIONS):
-        shares = _normalised(priors(points, shares) * likelihood, points)
+        shares = _normalised(priors(points, shares) ** _SOUNDING_SHARPNESS * likelihood, points)
     return shares
 
 

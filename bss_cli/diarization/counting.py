@@ -10,12 +10,11 @@ from bss_cli.core.arrays import Array
 from bss_cli.core.floors import TINY
 from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.diarization.clustering import Clustering
+from bss_cli.diarization.linking import linked
 from bss_cli.diarization.signatures import Signature
 
 _LEAST_GAIN = 0.2
 """A class must explain this share of its points' squared features beyond what the others can."""
-_LEAST_DISTANCE = 0.2
-"""Classes of different stretches are one source unless their similarity is this far below 1."""
 _LEAST_SALIENCE = 0.27
 """Of a talker, relative to the most salient class."""
 _CLEAR_SALIENCE = 0.05
@@ -27,6 +26,7 @@ _BABBLE_SALIENCE = 0.08
 _BABBLE_HEIGHT = 14.0
 _STEADY_NOISE_HEIGHT = 10.0
 _MOST_NOISES = 3
+_RIVALS = 2
 
 STRICTNESSES = (1.0, 0.7, 0.5, 0.3, 0.1, 0.0)
 """Factors on the tests above. The first counts, and the others find as many talkers as the user says."""
@@ -48,48 +48,35 @@ class Sources:
     confidence: float
 
 
-def supported(clusterings: list[Clustering], strictness: float) -> Classes:
+def supported(clusterings: list[Clustering], frequencies: Array, strictness: float) -> Classes:
     """The best of `clusterings`, which have 1, 2, ... classes, once each class has paid for its points."""
     if not clusterings:
         return Classes([], 1.0)
     fits = np.array([each.fit for each in clusterings])
     masses = np.cumsum([each.weakest_mass for each in clusterings]) + TINY
     best = int((fits - strictness * _LEAST_GAIN * masses).argmax()) if strictness else len(fits) - 1
-    counts = [sum(_standing(each.signatures) >= 1) for each in clusterings]
-    # The price at which a clustering with another count would have won.
+    counts = {
+        n: sum(_standing(linked(clusterings[n].signatures, frequencies, 1)) >= 1)
+        for n in range(max(best - _RIVALS, 0), min(best + _RIVALS + 1, len(fits)))
+    }
+    # The prices at which a clustering with another count would have won.
     prices = [
-        (fits[n] - fits[best]) / (masses[n] - masses[best])
-        for n, count in enumerate(counts)
-        if count != counts[best]
+        (fits[n] - fits[best]) / (masses[n] - masses[best]) for n in counts if counts[n] != counts[best]
     ]
     return Classes(clusterings[best].signatures, _confidence(np.array(prices) / _LEAST_GAIN))
 
 
-def sources_of(stretches: list[Classes], strictness: float) -> Sources:
+def sources_of(stretches: list[Classes], frequencies: Array, strictness: float) -> Sources:
     """The talkers and the noises of a recording, from the classes of its stretches."""
     stretches = [each for each in stretches if each.signatures]
     if not stretches:
         return Sources([], [], 1.0)
-    signatures = sorted((one for each in stretches for one in each.signatures), key=lambda one: -one.mass)
-    if len(stretches) > 1:
-        signatures = _linked(signatures, strictness * _LEAST_DISTANCE)
+    signatures = linked([one for each in stretches for one in each.signatures], frequencies, strictness)
     standing = _standing(signatures)
     talkers = [one for one, value in zip(signatures, standing, strict=True) if value >= strictness]
     noises = [one for one, value in zip(signatures, standing, strict=True) if value < strictness]
     confidence = min(_confidence(standing), median(each.confidence for each in stretches))
     return Sources(talkers[:MAX_SOURCES], noises[:_MOST_NOISES], confidence)
-
-
-def _linked(signatures: list[Signature], least_distance: float) -> list[Signature]:
-    """Each of `signatures` added to the most similar before it, or kept if none is near."""
-    linked: list[Signature] = []
-    for signature in signatures:
-        distances = [1 - signature.similarity(other) for other in linked]
-        if distances and min(distances) < least_distance:
-            linked[int(np.argmin(distances))] += signature
-        else:
-            linked.append(signature)
-    return sorted(linked, key=lambda one: -one.mass)
 
 
 def _standing(signatures: list[Signature]) -> Array:

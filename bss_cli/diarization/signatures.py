@@ -1,6 +1,7 @@
 """What identifies a source: the mean spatial feature of its onsets in each bin."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -10,6 +11,9 @@ from bss_cli.core.floors import TINY
 
 SHRINKAGE = 0.5
 """The weight of the background in each mean, so that a bin with few points claims little."""
+# With these floors, a band that holds next to no points, or only diffuse ones, is similar to nothing.
+_LEAST_PAIRS = 10.0
+_LEAST_SQUARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -20,13 +24,13 @@ class Signature:
     """(bins, features)."""
     weights: Array
     """(bins,)."""
+    squared_weights: Array
+    """(bins,)."""
     measures: Array
     """The sums behind `coherence`, `height` and `breadth`."""
 
     def __add__(self, other: Self) -> "Signature":
-        return Signature(
-            self.features + other.features, self.weights + other.weights, self.measures + other.measures
-        )
+        return Signature(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
 
     @property
     def mass(self) -> float:
@@ -52,10 +56,22 @@ class Signature:
     def centre(self) -> Array:
         return self.features / (self.weights[:, None] + SHRINKAGE)
 
-    def similarity(self, other: Self) -> float:
-        """The cosine between the two, freed of the scatter of their points: near 1 for one source."""
-        product = np.vdot(self.features, other.features) / (self.weights @ other.weights + TINY)
-        return float(product / np.sqrt(max(self.coherence, TINY) * max(other.coherence, TINY)))
+    def similarities(self, other: Self) -> Array:
+        """For each bin, the cosine between the two from the lowest bin up to that one.
+
+        No point is multiplied by itself, so it is near 1 for one source however its points scatter.
+        """
+        product = _running_mean(np.vecdot(self.features, other.features), self.weights * other.weights)
+        return product / np.sqrt(self._running_square * other._running_square)
+
+    @cached_property
+    def _running_square(self) -> Array:
+        products = np.vecdot(self.features, self.features) - self.squared_weights
+        return np.maximum(_running_mean(products, self.weights**2 - self.squared_weights), _LEAST_SQUARE)
 
     def _mean(self, index: int) -> float:
         return float(self.measures[index] / (self.weights.sum() + TINY))
+
+
+def _running_mean(sums: Array, weights: Array) -> Array:
+    return np.cumsum(sums) / np.maximum(np.cumsum(weights), _LEAST_PAIRS)

@@ -40,8 +40,9 @@ class Spectra:
         return max(self.recording.samples // self.hop - 1, 0)
 
     @property
-    def is_silent(self) -> bool:
-        return not len(self.whitening[0])
+    def frequencies(self) -> Array:
+        """Of the bins that hold sound, of which silence has none."""
+        return self._bins[self.whitening[0]] * self.recording.rate / (2 * self.hop)
 
     def stretches(self) -> list[tuple[int, int]]:
         """Equal ranges of frames, of about a minute at most."""
