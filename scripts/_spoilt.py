@@ -122,6 +122,7 @@ HEALTHY: dict[str, Callable[[Scenes], Run]] = {
     "microphones far apart": lambda s: s.draw(rooms=("apart",)),
     "one talker 15 dB quieter": lambda s: s.draw(last_talker_db=-15),
     "noise at 5 to 15 dB": lambda s: s.draw(2, 3, snr=(5, 15), sources=2),
+    "the same with 3 on 6, --denoise": lambda s: s.draw(3, 6, snr=(5, 15), sources=3, denoise=True),
     "RT60 0.6 or 1.3 s": lambda s: s.draw(rooms=("jr1", "e2b")),
     "AuxIVA": lambda s: s.draw(algorithm={"name": "auxiva", "iterations": 30}),
 }

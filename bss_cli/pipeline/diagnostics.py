@@ -2,7 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from bss_cli.aligners.confidence import DOUBTFUL
+import numpy as np
+
+from bss_cli.aligners.confidence import DOUBTFUL, bin_confidence, overall_confidence
+from bss_cli.core.arrays import squared_magnitude
+from bss_cli.core.estimate import Estimate
+from bss_cli.core.mixture import level
 from bss_cli.core.rows import Row
 from bss_cli.pipeline.separation import Separation
 from bss_cli.pipeline.symptoms import Statistics, Symptoms
@@ -17,6 +22,8 @@ ALIGNMENT_COLUMNS = (
     "music_share",
     "veto_share",
 )
+
+_SPARE = 0.15  # of the loudest output's power
 
 
 @dataclass
@@ -36,10 +43,12 @@ class Diagnostics:
         self._pieces += 1
         self._warnings += part.warnings
         if (confidence := part.confidence) is not None:
+            if confidence < DOUBTFUL:
+                confidence = max(confidence, _as_written(part))
             self._confidences.append(confidence)
             self._statistics.add(part.sources)
-        if part.doubtful:
-            self._doubts.append(self._samples / self.rate)
+            if confidence < DOUBTFUL:
+                self._doubts.append(self._samples / self.rate)
         self._samples += part.sources.shape[1]
         for record in part.alignments:
             changes = " ".join(map(str, record.changes))
@@ -84,3 +93,21 @@ class Diagnostics:
     def _most_distinct(self) -> Symptoms | None:
         """Spare outputs hold only noise and reverberation, and that is no failure while another is good."""
         return max(self._statistics.symptoms(), key=lambda each: (each.confidence, each.level), default=None)
+
+
+def _as_written(part: Separation) -> float:
+    """A second opinion on the permutation, from the audio of the loud outputs.
+
+    The algorithm's own estimate still holds the noise that later stages removed, and spare outputs, which
+    have no permutation to find.
+    """
+    levels = part.sources.var(axis=1, dtype=float)
+    loud = np.argsort(-levels)[: max(int((levels > _SPARE * levels.max()).sum()), 2)]
+    if len(loud) < 2:
+        return 0.0
+    transform, rate = part.config.stft.transform(), part.estimate.rate
+    frequencies = transform.frequencies(rate)
+    bins = (frequencies >= part.estimate.frequencies[0]) & (frequencies <= part.estimate.frequencies[-1])
+    spectra = transform.analyse(part.sources[loud] / np.float32(level(part.sources)))[bins]
+    written = Estimate(spectra, squared_magnitude(spectra), frequencies[bins], rate)
+    return overall_confidence(written, bin_confidence(written))

@@ -18,6 +18,7 @@ _BLOCK_FRAMES = 12
 _EMPTY, _EMPTY_RANGE = -22.0, 10.0  # dB
 _SHARED = 0.2  # overlap times coherence. Good separations of speech have half of that.
 _SPEECH_TONALITY = 0.3
+_ENOUGH_FRAMES = 96
 _APART = 0.2
 _UNSTEADY = 0.4
 _ALIKE = 0.28
@@ -38,6 +39,8 @@ class Symptoms:
     """Within 0.4 s. Independent sources have about 0.27. More means that a fixed filter does not fit."""
     tonality: float
     """How well the less tonal of the two predicts itself 64 ms ahead. Held notes cohere by chance."""
+    frames: int
+    """How many they were measured on. Two sources can be alike by chance for a second."""
 
     @property
     def confidence(self) -> float:
@@ -76,7 +79,11 @@ class Symptoms:
 
     @property
     def _distinctness(self) -> float:
-        limit = _SHARED * max(self.tonality / _SPEECH_TONALITY, 1) ** 1.5
+        limit = (
+            _SHARED
+            * max(self.tonality / _SPEECH_TONALITY, 1) ** 1.5
+            * max(_ENOUGH_FRAMES / self.frames, 1) ** 0.5
+        )
         return DOUBTFUL + 2 * (1 - DOUBTFUL) * (1 - self.overlap * self.coherence / limit)
 
 
@@ -136,5 +143,5 @@ class Statistics:
             coherent[loudest] / (most_coherent[loudest] + TINY_DOUBLE),
             np.minimum(tonality, tonality[loudest]),
         )
-        rows = enumerate(np.transpose(columns).tolist())
-        return [Symptoms(output, *values) for output, values in rows if output != loudest]
+        rows = enumerate([*row, self._frames] for row in np.transpose(columns).tolist())
+        return [Symptoms(output, *row) for output, row in rows if output != loudest]

@@ -7,6 +7,7 @@ from bss_cli.core.mixture import Mixture
 from bss_cli.core.recording import Recording
 from bss_cli.preprocess import Preprocessor
 from bss_cli.preprocess.health import Verdict, verdict_on
+from bss_cli.preprocess.health.probe import Probes
 from bss_cli.preprocess.health.redundancy import isolated_rows, redundant_rows
 from bss_cli.preprocess.health.repair import repaired
 from bss_cli.preprocess.health.samples import spoilt_samples
@@ -27,11 +28,10 @@ class CheckChannels(Preprocessor, frozen=True):
     def open(self, recording: Recording) -> Recording:
         """Only warns. It sees the whole recording, so its times are the input's."""
         damage = damage_of(recording)
-        verdict = verdict_on(recording)
+        verdict = verdict_on(recording, damaged=any(own.dropouts or own.clipped for own in damage))
         numbers = [channel + 1 for channel in recording.input_channels]
-        if any(damage[row].dropouts for row in verdict.raw):
-            for row in verdict.isolated:
-                damage[row].dropouts.clear()
+        for row in verdict.isolated:
+            damage[row].dropouts.clear()
         heard = {numbers[row]: damage[row] for row in verdict.raw}
         warnings = [*damage_warnings(recording, heard), *_processing_warnings(verdict, numbers)]
         if len(verdict.raw) > 1 and TABLE not in recording.tables:
@@ -41,10 +41,11 @@ class CheckChannels(Preprocessor, frozen=True):
     def process(self, mixture: Mixture) -> Mixture:
         missing, clipped = spoilt_samples(mixture.signals, mixture.rate)
         numbers = [channel + 1 for channel in mixture.channels]
-        marked = replace(mixture, unreliable=missing | clipped)
+        spoilt = missing | clipped
+        probes = Probes(replace(mixture, unreliable=spoilt if spoilt.any() else None))
         if missing.any():
-            missing[isolated_rows(marked)] = False
-        faults = redundant_rows(marked)
+            missing[isolated_rows(probes)] = False
+        faults = redundant_rows(probes)
         usable = [row for row in range(len(numbers)) if row not in faults]
         if not usable:
             raise InputError(

@@ -70,3 +70,10 @@ def test_a_good_separation_is_not_doubted(pieces):
 def test_the_level_does_not_matter(gain):
     sources = np.array([FIRST + 0.3 * SECOND, SECOND + 0.3 * FIRST])
     assert diagnosed(gain * sources).confidence == pytest.approx(diagnosed(sources).confidence, abs=1e-4)
+
+
+def test_a_good_second_is_not_doubted():
+    config = build_config({"algorithm": {"name": "auxiva", "iterations": 8}, "stft": {"fft_size": 512}})
+    diagnostics = Diagnostics(RATE)
+    diagnostics.add(run(Mixture.of(mixture(1), RATE), config))
+    assert diagnostics.warnings == []

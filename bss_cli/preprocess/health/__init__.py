@@ -6,6 +6,7 @@ import numpy as np
 
 from bss_cli.core.mixture import Mixture
 from bss_cli.core.recording import Recording
+from bss_cli.preprocess.health.probe import Probes
 from bss_cli.preprocess.health.redundancy import isolated_rows, processed_rows, redundant_rows
 from bss_cli.preprocess.health.samples import spoilt_samples
 
@@ -21,16 +22,15 @@ class Verdict:
     processed: list[int]
     raw: list[int]
     """All the others."""
-    sample: Mixture
-    """What was judged."""
-
-    @property
-    def isolated(self) -> list[int]:
-        return isolated_rows(_marked(self.sample))
+    isolated: list[int]
+    """Those that share no sound with another. Only looked for in a damaged recording."""
 
 
-def verdict_on(recording: Recording) -> Verdict:
-    """From excerpts spread over the recording, or from all of a short one."""
+def verdict_on(recording: Recording, *, damaged: bool = True) -> Verdict:
+    """From excerpts spread over the recording, or from all of a short one.
+
+    `damaged` says that it may have dropouts or clipping.
+    """
     length = round(_EXCERPT_SECONDS * recording.rate)
     if recording.samples <= _EXCERPTS * length:
         signals = recording.read()
@@ -39,11 +39,15 @@ def verdict_on(recording: Recording) -> Verdict:
         signals = np.hstack([recording.read(start, start + length) for start in starts])
     signals = signals if np.isfinite(signals).all() else np.nan_to_num(signals, posinf=0, neginf=0)
     mixture = Mixture.of(signals, recording.rate, channels=recording.input_channels)
-    mixture = _marked(mixture) if recording.channels > 2 else mixture
-    redundant = redundant_rows(mixture)
+    if damaged:
+        missing, clipped = spoilt_samples(mixture.signals, mixture.rate)
+        mixture = replace(mixture, unreliable=missing | clipped)
+    probes = Probes(mixture)
+    redundant = redundant_rows(probes)
     rows = [row for row in range(recording.channels) if row not in redundant]
-    processed = processed_rows(mixture, rows)
-    return Verdict(redundant, processed, [row for row in rows if row not in processed], mixture)
+    processed = processed_rows(probes, rows)
+    raw = [row for row in rows if row not in processed]
+    return Verdict(redundant, processed, raw, isolated_rows(probes) if damaged else [])
 
 
 def usable_channels(recording: Recording) -> tuple[int, ...]:
@@ -54,8 +58,3 @@ def usable_channels(recording: Recording) -> tuple[int, ...]:
         rows += [first + row for row in verdict_on(part).raw]
         first += part.channels
     return tuple(recording.input_channels[row] + 1 for row in rows)
-
-
-def _marked(mixture: Mixture) -> Mixture:
-    missing, clipped = spoilt_samples(mixture.signals, mixture.rate)
-    return replace(mixture, unreliable=missing | clipped)

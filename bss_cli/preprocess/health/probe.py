@@ -4,27 +4,45 @@ import numpy as np
 
 from bss_cli.core.arrays import Array, Matrices, Signals, Spectrogram, floored, hermitian, squared_magnitude
 from bss_cli.core.floors import TINY, TINY_DOUBLE
+from bss_cli.core.mixture import Mixture
 
 _FRAME_SECONDS = 0.064
-_FRAMES = 96
+_FRAMES = 64
 _FRAMES_PER_CHANNEL = 6
 _BAND = (100, 6000)
 _WHITENING_FLOOR = 0.03  # of the mean power
-_LAG_SECONDS = 2.0
+_LAG_SECONDS = 1.0
 _WITHIN_FRAME_SECONDS = 0.002
 _RIDGE = 1e-9
 
 
-def probe(
-    signals: Signals, rate: int, unreliable: Array | None, lags: Array | None = None
-) -> Spectrogram | None:
+class Probes:
+    """The spectrogram of some of a mixture's rows. Several checks share it, so it is made once."""
+
+    def __init__(self, mixture: Mixture) -> None:
+        self.mixture = mixture
+        self._made: dict[tuple[tuple[int, ...], bool], Spectrogram | None] = {}
+
+    def of(self, rows: list[int], *, aligned: bool = False) -> Spectrogram | None:
+        """With `aligned`, each row's latency is taken away."""
+        key, mixture = (tuple(rows), aligned), self.mixture
+        if key not in self._made:
+            signals = mixture.signals[rows]
+            unreliable = None if mixture.unreliable is None else mixture.unreliable[rows]
+            lags = _latencies(signals, mixture.rate) if aligned else np.zeros(len(rows), int)
+            same = aligned and not lags.any()
+            self._made[key] = self.of(rows) if same else _probe(signals, mixture.rate, unreliable, lags)
+        return self._made[key]
+
+
+def _probe(signals: Signals, rate: int, unreliable: Array | None, lags: Array) -> Spectrogram | None:
     """Frames from all over, without `unreliable` samples if possible. None if there are too few.
 
     Channels are brought to one level and moved by their `lags`. The spectrum is flattened, since at the low
     frequencies that hold most of the power, the microphones of any compact array hear nearly the same.
     """
     size = max(2 ** round(np.log2(_FRAME_SECONDS * rate)), 16)
-    shifts = np.zeros(len(signals), int) if lags is None else lags - lags.min()
+    shifts = lags - lags.min()
     least = _FRAMES_PER_CHANNEL * len(signals)
     starts = np.arange(0, signals.shape[1] - shifts.max() - size + 1, size // 2)
     if unreliable is not None:
@@ -50,7 +68,7 @@ def probe(
     return spectra / np.sqrt(colour * levels + TINY)[:, :, None]
 
 
-def latencies(signals: Signals, rate: int) -> Array:
+def _latencies(signals: Signals, rate: int) -> Array:
     """How many samples later than most each channel is, if that matters, by GCC-PHAT at the peak."""
     size = 2 ** round(np.log2(max(min(_LAG_SECONDS * rate, signals.shape[1]), 2)))
     start = max(0, min(int(np.abs(signals[0]).argmax()) - size // 2, signals.shape[1] - size))

@@ -5,7 +5,7 @@ import numpy as np
 from bss_cli.core.arrays import Array, Signals, floored, hermitian, squared_magnitude
 from bss_cli.core.mixture import Mixture
 from bss_cli.preprocess.health.blends import filtered_mix, mix_track, processed_row
-from bss_cli.preprocess.health.probe import latencies, probe
+from bss_cli.preprocess.health.probe import Probes
 from bss_cli.preprocess.select_channels import channels_named
 
 _DEAD = 1e-6  # of the loudest channel's power
@@ -16,13 +16,13 @@ _BLOCK = 2**16
 _STEADY_SECONDS = 0.1
 
 
-def redundant_rows(mixture: Mixture) -> dict[int, str]:
+def redundant_rows(probes: Probes) -> dict[int, str]:
     """What is wrong with each row that adds nothing, as the end of a sentence that begins with its name."""
-    numbers = [channel + 1 for channel in mixture.channels]
-    faults = _silent_or_copied(mixture, numbers)
+    numbers = [channel + 1 for channel in probes.mixture.channels]
+    faults = _silent_or_copied(probes.mixture, numbers)
     for find in (mix_track, filtered_mix):
         while len(rows := [row for row in range(len(numbers)) if row not in faults]) > 2:
-            spectra = _probe(mixture, rows, aligned=find is filtered_mix)
+            spectra = probes.of(rows, aligned=find is filtered_mix)
             found = None if spectra is None else find(spectra)
             if found is None:
                 break
@@ -31,11 +31,11 @@ def redundant_rows(mixture: Mixture) -> dict[int, str]:
     return dict(sorted(faults.items()))
 
 
-def processed_rows(mixture: Mixture, rows: list[int]) -> list[int]:
+def processed_rows(probes: Probes, rows: list[int]) -> list[int]:
     """Those of `rows` that were processed. It takes two raw channels to tell."""
     found: list[int] = []
     while len(left := [row for row in rows if row not in found]) > 2:
-        spectra = _probe(mixture, left, aligned=True)
+        spectra = probes.of(left, aligned=True)
         row = None if spectra is None else processed_row(spectra)
         if row is None:
             break
@@ -43,12 +43,12 @@ def processed_rows(mixture: Mixture, rows: list[int]) -> list[int]:
     return sorted(found)
 
 
-def isolated_rows(mixture: Mixture) -> list[int]:
+def isolated_rows(probes: Probes) -> list[int]:
     """The rows that share no sound with another, like a podcast's gated tracks. Their silence is no dropout.
 
     Between unrelated signals, a bin's phase differences add up to a random walk: its square is 1 a step.
     """
-    spectra = probe(mixture.signals, mixture.rate, mixture.unreliable)
+    spectra = probes.of(list(range(len(probes.mixture.signals))))
     if spectra is None:
         return []
     phases = spectra / floored(np.abs(spectra), 1e-6)
@@ -56,12 +56,6 @@ def isolated_rows(mixture: Mixture) -> list[int]:
     walks = (squared_magnitude(phases @ hermitian(phases)) / np.maximum(heard @ heard.mT, 1)).mean(axis=0)
     np.fill_diagonal(walks, 0)
     return np.flatnonzero(walks.max(axis=1) < _RELATED).tolist()
-
-
-def _probe(mixture: Mixture, rows: list[int], *, aligned: bool) -> Array | None:
-    signals = mixture.signals[rows]
-    unreliable = None if mixture.unreliable is None else mixture.unreliable[rows]
-    return probe(signals, mixture.rate, unreliable, latencies(signals, mixture.rate) if aligned else None)
 
 
 def _silent_or_copied(mixture: Mixture, numbers: list[int]) -> dict[int, str]:

@@ -50,7 +50,7 @@ def damage_of(recording: Recording) -> list[Damage]:
                     begin = damage.dropouts.pop()[0]
                 damage.dropouts.append((begin, end))
             damage.first_clipped = damage.first_clipped if damage.clipped else start + int(flat.argmax())
-            damage.clipped += np.count_nonzero(flat)
+            damage.clipped += int(np.count_nonzero(flat))
     return found
 
 

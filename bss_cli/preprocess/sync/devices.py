@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from bss_cli.core.recording import Recording
+from bss_cli.preprocess.sync.clock import BLOCK
 from bss_cli.preprocess.sync.measuring import Timing, glance
-from bss_cli.preprocess.sync.narrowband import RATE, Channel, Narrowband
-from bss_cli.preprocess.sync.tracking import WINDOW
+from bss_cli.preprocess.sync.narrowband import RATE, WINDOW, Channel, Narrowband
 
 _SILENT = 1e-6  # of the power of the file's loudest channel
+_LOOKS = 48
 _LEAST_RATE = 1000
 
 
@@ -82,9 +83,9 @@ def _in_step(reference: Unit, other: Unit) -> bool:
 def _voices(source: Recording) -> list[Channel | None]:
     narrowband = Narrowband(source)
     channels = [Channel(narrowband, row) for row in range(source.channels)]
-    starts = range(0, narrowband.samples, max(WINDOW, narrowband.samples // 48))
+    starts = range(0, narrowband.samples, max(BLOCK, narrowband.samples // _LOOKS))
     power = np.sum(
-        [[each.read(start, WINDOW).var(dtype=float) for each in channels] for start in starts], axis=0
+        [narrowband.block(start // BLOCK)[:, ::16].var(axis=1, dtype=float) for start in starts], axis=0
     )
     return [
         each if level > _SILENT * power.max() else None for each, level in zip(channels, power, strict=True)

@@ -35,7 +35,7 @@ def scanned_drift(track: Track) -> float:
     drifts = np.arange(-most, most + 1) * step
     scores = np.zeros(len(drifts))
     for gap in gaps:
-        agreement = np.fft.irfft(np.vecdot(prints[:-gap], prints[gap:], axis=0), _FINER * SPAN)
+        agreement = np.fft.irfft(np.vecdot(prints[:-gap].T, prints[gap:].T), _FINER * SPAN)
         scores += agreement[np.round(drifts * gap * track.hop * _FINER).astype(int) % len(agreement)]
     best = np.flatnonzero(scores >= scores.max())
     return float(drifts[best[np.abs(drifts[best]).argmin()]])

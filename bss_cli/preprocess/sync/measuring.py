@@ -10,8 +10,8 @@ from bss_cli.core.arrays import Array
 from bss_cli.preprocess.sync.clock import Clock, Stretch
 from bss_cli.preprocess.sync.drift import moves_the_room, refined, scanned_drift
 from bss_cli.preprocess.sync.jumps import LEAP, Hypothesis, jumps_in, moment
-from bss_cli.preprocess.sync.narrowband import RATE, Channel
-from bss_cli.preprocess.sync.tracking import WINDOW, Track, follow, shifted
+from bss_cli.preprocess.sync.narrowband import RATE, WINDOW, Channel
+from bss_cli.preprocess.sync.tracking import Track, follow, shifted
 
 ACOUSTIC_SECONDS = 0.03
 """Sound travels 10 m in this time, so a smaller offset may well be the distance between the microphones."""
@@ -31,7 +31,7 @@ class Timing:
     drift: float
     bends: Array
     """How the drift changes at each of `knots`."""
-    jumps: dict[int, float]
+    jumps: dict[float, float]
     """Each jump's size, by its time. It is negative where samples were lost."""
 
     @property
@@ -121,7 +121,7 @@ def _rough(track: Track, samples: int, bends: int) -> _Rough | None:
     low, high = np.percentile(track.lags[windows] - slide - jumps.cumsum(), [10, 90], method="nearest")
     lag = float(low + high) / 2
     acoustic = low <= ACOUSTIC_SECONDS * RATE and high >= -ACOUSTIC_SECONDS * RATE
-    between = {int(times[at - 1] + times[at]) // 2: float(jumps[at]) for at in np.flatnonzero(jumps)}
+    between = {float(times[at - 1] + times[at]) / 2: float(jumps[at]) for at in np.flatnonzero(jumps)}
     timing = replace(timing, offset=0.0 if acoustic else lag, jumps=between)
     return _Rough(timing, lag, telling, times, shifted(prints, slide + lag).sum(axis=0))
 
@@ -137,7 +137,7 @@ def _trusted(track: Track) -> Array:
 
 def _with_exact_moments(found: _Rough, reference: Channel, other: Channel) -> Timing:
     timing, lag, earliest = found.timing, found.lag, 0
-    jumps = {}
+    jumps: dict[float, float] = {}
     for time, size in timing.jumps.items():
         after = int(np.searchsorted(found.times, time))
         start = max(int(found.times[max(after - 3, 0)]) - WINDOW // 2, earliest)

@@ -8,10 +8,13 @@ from bss_cli.preprocess.sync.clock import BLOCK, IN_STEP, Clock, Resampled
 from bss_cli.preprocess.views import padded, rows_of
 
 RATE = 8000
+WINDOW = 8192
 TICK = 128
 """Samples from one value of an envelope to the next."""
 _BAND_EDGES = [3, 6, 10, 15, 22, 32, 48, 72, 112]  # bins of a frame of two ticks: 100 to 3500 Hz
 _CACHE_BYTES = 2**24
+_CACHED_SPECTRA = 24
+_TAPER = np.sqrt(np.hanning(WINDOW)).astype(np.float32)
 
 
 class Narrowband:
@@ -41,11 +44,21 @@ class Channel:
     def __init__(self, narrowband: Narrowband, row: int) -> None:
         self.narrowband, self.row, self.samples = narrowband, row, narrowband.samples
         self._onsets: dict[int, Array] = {}
+        self._spectra: dict[int, Array] = {}
 
     def read(self, start: int, length: int) -> Array:
         indices = range(start // BLOCK, (start + length - 1) // BLOCK + 1)
         parts = [self.narrowband.block(index)[self.row] for index in indices]
         return (parts[0] if len(parts) == 1 else np.concatenate(parts))[start % BLOCK :][:length]
+
+    def spectrum(self, start: int) -> Array:
+        """Of the window that begins at `start`, at an arbitrary level."""
+        if start in self._spectra:
+            return self._spectra[start]
+        spectrum = np.fft.rfft(unit_peak(self.read(start, WINDOW)) * _TAPER, norm="ortho")
+        if len(self._spectra) < _CACHED_SPECTRA:
+            self._spectra[start] = spectrum
+        return spectrum
 
     def on_clock(self, clock: Clock, samples: int) -> "Channel":
         """This channel, brought onto the reference clock."""

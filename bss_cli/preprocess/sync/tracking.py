@@ -1,26 +1,25 @@
 """Follows the lag between two channels from window to window, by GCC-PHAT (Knapp and Carter 1976)."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 
 from bss_cli.core.arrays import Array, normalised
 from bss_cli.core.floors import TINY
-from bss_cli.preprocess.sync.narrowband import RATE, TICK, Channel, unit_peak
+from bss_cli.preprocess.sync.narrowband import RATE, TICK, WINDOW, Channel
 
-WINDOW = 8192
 SPAN = 1024
 """The lags that a fingerprint covers."""
 OMEGA = (2 * np.pi * np.fft.rfftfreq(SPAN)).astype(np.float32)
 """The frequency of each of a fingerprint's bins, in radians a sample."""
 
-_TAPER = np.sqrt(np.hanning(WINDOW)).astype(np.float32)
+_GRID = 64  # windows begin on it, so that a channel in step serves two comparisons with one FFT
 _NEAR = SPAN // 4
 _CLEAR = 5.8  # standard deviations of the correlation around its peak. Chance seldom reaches 5.
 _CEILING = 4.5  # times the median magnitude
 _BAND = np.sin(OMEGA) ** 2 / (np.sin(OMEGA) ** 2 + 0.1)  # soft edges, so that a peak has no long skirts
-_REPEATED = 0.25  # the correlation between two windows' reflections. Chance gives 0.04.
+_REPEATED = 0.2  # the correlation between two windows' reflections. Chance gives 0.04.
 _SKIRT = 32
 _PROBE = 10 * RATE // TICK
 _SHORT_REACH = 15 * RATE // TICK
@@ -48,10 +47,15 @@ class Track:
         return np.arange(len(self.lags)) * self.hop + WINDOW // 2
 
 
-class _Reading(NamedTuple):
+@dataclass
+class _Reading:
     lag: int
     locked: bool
     fingerprint: Array
+
+    @cached_property
+    def room(self) -> Array:
+        return reflections(self.fingerprint[None])[0]
 
 
 def follow(reference: Channel, other: Channel, hop: int, *, search: bool = True) -> Track:
@@ -61,6 +65,7 @@ def follow(reference: Channel, other: Channel, hop: int, *, search: bool = True)
     lag = lost = 0
     for index, start in enumerate(starts):
         readings.append(_reading(reference, other, start, lag))
+        _lock_repeat(readings, index, hop)
         lost = 0 if readings[-1].locked else lost + 1
         lag = readings[-1].lag
         unplaced = lost == len(starts)
@@ -70,8 +75,8 @@ def follow(reference: Channel, other: Channel, hop: int, *, search: bool = True)
             if found is not None:
                 lag = _go_back(reference, other, starts, readings, lost, found)
                 lost = 0
-    lags, locked, fingerprints = map(np.array, zip(*_with_repeats(readings, hop), strict=True))
-    return Track(hop, lags, locked, fingerprints)
+    columns = zip(*((each.lag, each.locked, each.fingerprint) for each in readings), strict=True)
+    return Track(hop, *map(np.array, columns))
 
 
 def shifted(fingerprints: Array, lags: Array) -> Array:
@@ -87,19 +92,17 @@ def reflections(fingerprints: Array) -> Array:
         np.arange(SPAN) - np.abs(correlations).argmax(axis=1)[:, None] + SPAN // 2
     ) % SPAN - SPAN // 2
     correlations *= np.abs(distances) > _SKIRT
-    ceiling = _CEILING * np.median(np.abs(correlations), axis=1, keepdims=True) + TINY
+    ceiling = _CEILING * np.partition(np.abs(correlations), SPAN // 2)[:, [SPAN // 2]] + np.float32(TINY)
     return normalised(np.fft.rfft(np.tanh(correlations / ceiling), norm="ortho"))
 
 
-def _with_repeats(readings: list[_Reading], hop: int) -> list[_Reading]:
+def _lock_repeat(readings: list[_Reading], index: int, hop: int) -> None:
     """Far from every source no path stands out. Reflections that come again show a lock just as well."""
-    gap, result = -(-WINDOW // hop), list(readings)  # windows that overlap are alike in any case
-    for index, (one, other) in enumerate(zip(readings, readings[gap:], strict=False)):
-        if not (one.locked and other.locked):
-            earlier, later = reflections(np.array([one.fingerprint, other.fingerprint]))
-            if np.fft.irfft(later * earlier.conj())[np.arange(-8, 9)].max() * SPAN / 2 > _REPEATED:
-                result[index], result[index + gap] = one._replace(locked=True), other._replace(locked=True)
-    return result
+    gap = -(-WINDOW // hop)  # windows that overlap are alike in any case
+    if index >= gap and not (readings[index - gap].locked and readings[index].locked):
+        earlier, later = readings[index - gap], readings[index]
+        if np.fft.irfft(later.room * earlier.room.conj())[np.arange(-8, 9)].max() * SPAN / 2 > _REPEATED:
+            earlier.locked = later.locked = True
 
 
 def _go_back(
@@ -117,11 +120,8 @@ def _go_back(
 def _reading(
     reference: Channel, other: Channel, start: int, expected: int, *, again: bool = True
 ) -> _Reading:
-    spectra = [
-        np.fft.rfft(unit_peak(channel.read(begin, WINDOW)) * _TAPER, norm="ortho")
-        for channel, begin in ((reference, start), (other, start + expected))
-    ]
-    cross = spectra[1] * spectra[0].conj()
+    expected = round(expected / _GRID) * _GRID
+    cross = other.spectrum(start + expected) * reference.spectrum(start).conj()
     magnitude = np.abs(cross)
     # The floor keeps empty bands, where only the window's own leakage would agree, from having a vote.
     correlation = np.fft.irfft(cross / (magnitude + np.float32(1e-4 * magnitude.mean() + TINY)))
@@ -163,7 +163,9 @@ def _search(reference: Channel, other: Channel, start: int, expected: int, *, ev
         good = np.flatnonzero(match >= 0.85 * match.max())
         best = int(good[np.abs(lags[good] - expected).argmin()])
         readings = [_reading(reference, other, window, int(lags[best])) for window in windows]
-        found = [reading.lag for reading in _with_repeats(readings, windows.step) if reading.locked]
+        for index in range(len(readings)):
+            _lock_repeat(readings, index, windows.step)
+        found = [reading.lag for reading in readings if reading.locked]
         if len(found) >= min(3, len(windows)):
             middle = sorted(found)[len(found) // 2]
             if sum(abs(lag - middle) < _NEAR for lag in found) >= min(3, len(windows)):

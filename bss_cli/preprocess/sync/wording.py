@@ -70,6 +70,6 @@ def _faults(timing: Timing, rate: int, start: float, *, several: bool) -> str:
         faults.append(f"{'are' if several else 'is'} about {size} ({round(seconds * rate):,} samples) {side}")
     if timing.drift:
         faults.append(f"drift{ending} by about {timing.drift * 1e6:+.0f} ppm")
-    for time, size in list(timing.jumps.items())[:1]:
-        faults.append(f"jump{ending} by {size / RATE * 1000:+.1f} ms near {start + time / RATE:.0f} s")
+    for time, jump in list(timing.jumps.items())[:1]:
+        faults.append(f"jump{ending} by {jump / RATE * 1000:+.1f} ms near {start + time / RATE:.0f} s")
     return " and ".join(faults)
