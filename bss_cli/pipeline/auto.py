@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from bss_cli.config.schema import Config
 from bss_cli.core.errors import ConfigError
 from bss_cli.core.settings import parse
-from bss_cli.pipeline.conditions import Conditions
+from bss_cli.pipeline.conditions import LOUD_NOISE, Conditions
 from bss_cli.pipeline.turns import take_turns
 from bss_cli.postprocess.drop_spare import DropSpare
 from bss_cli.postprocess.keep_loudest import KeepLoudest
@@ -20,8 +20,7 @@ from bss_cli.separators.passthrough import Passthrough
 # The level over the noise floor, in dB.
 # A lone talker has no other talker to be rid of, so noise must be louder before a step is worth its harm.
 _AUDIBLE_NOISE, _AUDIBLE_NOISE_ALONE = 27, 22
-_LOUD_NOISE, _LOUD_NOISE_ALONE = 14, 11
-"""Below these, the noise is worth outputs of its own."""
+_LOUD_NOISE_ALONE = 11
 
 
 def with_method_chosen(
@@ -109,7 +108,7 @@ class _Choices:
         """An algorithm that models only the talkers shares loud noise out among them."""
         config = self.config
         room = config.denoise and (config.count or self.channels) < self.channels
-        if room and self._may_have_spare_outputs and self.conditions.snr < _LOUD_NOISE:
+        if room and self._may_have_spare_outputs and self.conditions.snr < LOUD_NOISE:
             self._set(postprocess=(DropSpare(), *config.postprocess))
 
     def refinement(self) -> None:

@@ -6,16 +6,26 @@ from functools import cached_property
 
 import numpy as np
 
+from bss_cli.config.build import chosen_algorithm
+from bss_cli.config.schema import Config
 from bss_cli.core.arrays import Array, Signals, floored, squared_magnitude
 from bss_cli.core.diarization import Diarization
-from bss_cli.core.mixture import level
+from bss_cli.core.errors import InputError
+from bss_cli.core.limits import MAX_SOURCES
+from bss_cli.core.mixture import Mixture, level
 from bss_cli.core.recording import Recording, check_finite
+from bss_cli.pipeline.run import run
 from bss_cli.pipeline.turns import solos
 from bss_cli.postprocess.close_mics import own_microphones, separate_tracks
+from bss_cli.postprocess.drop_spare import talkers_among
 from bss_cli.postprocess.noise_floor import noise_floor, short_frames
+
+LOUD_NOISE = 14
+"""In dB below the level of the recording. Such noise is worth outputs of its own."""
 
 _STRETCHES = 12
 _STRETCH_SECONDS = 5
+_TRIAL_SECONDS = 15
 _SOLOS = 8
 _SOLO_SECONDS = 2.0
 _BLOCK_SECONDS = 0.1
@@ -79,6 +89,20 @@ class Conditions:
             some = spans[:: -(-len(spans) // _SOLOS)]
             power.append(sum(self.recording.read(*span).astype(float).var(axis=1) for span in some))
         return floored(np.array(power))
+
+    def talkers_in_noise(self, most: int) -> int:
+        """How many a trial separation plainly shows, if loud noise may have hidden one. Otherwise 0."""
+        if self.snr >= LOUD_NOISE:
+            return 0
+        rate, channels = self.recording.rate, self.recording.channels
+        mixture = Mixture.of(self._sample[:, : _TRIAL_SECONDS * rate], rate, self.reference)
+        trial = Config(
+            sources=min(most + 1, channels, MAX_SOURCES), algorithm=chosen_algorithm({}, "extraction")
+        )
+        try:
+            return min(most, talkers_among(run(mixture, trial).sources, rate))
+        except InputError:  # these seconds hold too little, though the recording may not
+            return 0
 
     def close_mics(self, *, take_turns: bool) -> bool:
         """Whether the talkers are much louder at microphones of their own than at each other's."""

@@ -13,8 +13,9 @@ from bss_cli.pipeline.conditions import Conditions
 from bss_cli.pipeline.turns import renumbered, take_turns
 from bss_cli.postprocess.close_mics import own_microphones
 
-_BY_LEVEL_ALONE = 0.5
-"""The confidence in a count on which places and levels disagree."""
+_CLOSE_CALL = 0.6
+_DISPUTED = 0.4
+"""The confidence in a count on which two ways of counting disagree."""
 
 
 def reason_to_diarize(config: Config) -> str | None:
@@ -64,11 +65,13 @@ def found(recording: Recording, count: int | None) -> Diarization:
 
 
 def counted(conditions: Conditions) -> Diarization:
-    """One who says little may be missed by place, but stands out at a microphone of their own."""
+    """By place, which can miss a talker who stands out at a microphone of their own, or once separated."""
     diarization = found(conditions.recording, None)
-    if 0 < len(diarization.speakers) < conditions.own_channels:
-        return replace(found(conditions.recording, conditions.own_channels), confidence=_BY_LEVEL_ALONE)
-    return diarization
+    count = len(diarization.speakers)
+    least = conditions.own_channels if count else 0
+    if 0 < count < conditions.recording.channels and (diarization.confidence or 0) < _CLOSE_CALL:
+        least = max(least, conditions.talkers_in_noise(count + 1))
+    return replace(found(conditions.recording, least), confidence=_DISPUTED) if least > count else diarization
 
 
 def count_note(diarization: Diarization) -> str:

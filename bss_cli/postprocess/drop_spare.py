@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numpy as np
 
-from bss_cli.core.arrays import Signals, normalised, squared_magnitude
+from bss_cli.core.arrays import Array, Power, Signals, floored, normalised, squared_magnitude
 from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.core.outputs import Outputs
 from bss_cli.core.settings import about
@@ -14,6 +14,9 @@ from bss_cli.postprocess.noise_floor import noise_floor, short_frames, smoothed
 
 _QUANTILE = 0.5
 _MARGIN = 2
+_SPEECH_BINS = slice(8, 256)  # 125 to 4000 Hz
+_SPEECH_DYNAMICS = 20  # the power of a bin's loud moments over that of its soft ones
+_PLAIN = 0.125  # of the strongest talker's power
 
 
 class DropSpare(Postprocessor, frozen=True):
@@ -28,22 +31,36 @@ class DropSpare(Postprocessor, frozen=True):
     def process(self, outputs: Outputs) -> Outputs:
         if not self.spare:
             return outputs
-        kept = sorted(_liveliest(outputs.sources, outputs.mixture.rate)[: -self.spare])
+        kept = sorted(_ranked(*_levels(outputs.sources, outputs.mixture.rate))[0][: -self.spare])
         heard_at = tuple(outputs.heard_at[source] for source in kept)
         return replace(outputs, images=outputs.images[kept], heard_at=heard_at)
 
 
-def _liveliest(sources: Signals, rate: int) -> list[int]:
-    """The sources by their power above the noise. One that follows an earlier one is its reverberation."""
+def talkers_among(sources: Signals, rate: int) -> int:
+    """How many of the separated `sources` are plainly talkers: strong, unlike the others, and with pauses."""
+    levels, floor = _levels(sources, rate)
+    order, scores = _ranked(levels, floor)
+    soft, loud = np.quantile(levels[_SPEECH_BINS], [0.2, 0.95], axis=2)
+    dynamic = np.median(loud / floored(soft), axis=0)[order] > _SPEECH_DYNAMICS
+    return int((dynamic & (scores > _PLAIN * scores[0])).sum())
+
+
+def _levels(sources: Signals, rate: int) -> tuple[Power, Power]:
     power = squared_magnitude(short_frames(rate).analyse(sources))
-    excess = np.maximum(smoothed(power, 3, 5) - _MARGIN * noise_floor(power, _QUANTILE), 0)
+    return smoothed(power, 3, 5), noise_floor(power, _QUANTILE)
+
+
+def _ranked(levels: Power, floor: Power) -> tuple[list[int], Array]:
+    """The sources by their power above the noise, which counts less where it follows a stronger one's."""
+    excess = np.maximum(levels - _MARGIN * floor, 0)
     scores = excess.sum(axis=(0, 2), dtype=float)
     envelopes = np.sqrt(excess)
     envelopes -= envelopes.mean(axis=2, keepdims=True)
-    envelopes = normalised(envelopes.swapaxes(0, 1).reshape(len(sources), -1))
+    envelopes = normalised(envelopes.swapaxes(0, 1).reshape(len(scores), -1))
     novelty = (1 - np.clip(envelopes @ envelopes.T, 0, 1)) ** 2
     ranked: list[int] = []
-    while left := [source for source in range(len(sources)) if source not in ranked]:
-        ranked.append(max(left, key=scores.__getitem__))
-        scores *= novelty[ranked[-1]]
-    return ranked
+    while left := [source for source in range(len(scores)) if source not in ranked]:
+        ranked.append(best := max(left, key=scores.__getitem__))
+        left.remove(best)
+        scores[left] *= novelty[best, left]
+    return ranked, scores[ranked]

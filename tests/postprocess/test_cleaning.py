@@ -9,7 +9,7 @@ from bss_cli.core.mixture import Mixture
 from bss_cli.core.outputs import Outputs
 from bss_cli.postprocess.close_mics import CloseMics, own_microphones, separate_tracks
 from bss_cli.postprocess.denoise import Denoise
-from bss_cli.postprocess.drop_spare import DropSpare
+from bss_cli.postprocess.drop_spare import DropSpare, talkers_among
 from bss_cli.postprocess.keep_loudest import KeepLoudest
 from tests.clips import RATE, images
 from tests.conversations import lavaliers, mixed, snr
@@ -84,6 +84,7 @@ def test_spare_outputs_are_told_from_talkers_although_they_are_louder():
     separated = np.array([noise, first, 0.7 * np.roll(first, 100), 0.4 * second])
     outputs, gain = through(DropSpare(spare=2), separated, separated.sum(axis=0))
     np.testing.assert_allclose(outputs.images * gain, separated[[1, 3]], atol=1e-6)
+    assert talkers_among(separated[:, 0], RATE) == 2
 
 
 def test_a_dominant_source_gets_back_what_it_lost_to_the_others():
