@@ -8,6 +8,7 @@ import numpy as np
 from bss_cli.core.arrays import (
     Matrices,
     Permutation,
+    Power,
     Spectrogram,
     hermitian,
     normalised,
@@ -19,7 +20,7 @@ from bss_cli.core.floors import LOADING, SENSOR_NOISE, TINY
 from bss_cli.core.settings import about
 from bss_cli.dsp.demixing import update_demixing
 from bss_cli.dsp.nmf import LowRank
-from bss_cli.dsp.wpe import lagged, regression
+from bss_cli.dsp.prediction import predicted
 from bss_cli.separators import START, Algorithm, Bases, Iterations, Problem, Separator
 from bss_cli.separators.demixer import Demixing, Update
 from bss_cli.separators.fdica import Fdica
@@ -44,7 +45,7 @@ class IlrmaT(Demixing, frozen=True):
     update: Update = "ip2"
     taps: Annotated[
         int, about("Earlier frames in each filter. A short recording gets fewer.", ge=1, le=100)
-    ] = 8
+    ] = 5
     delay: Annotated[int, about("Hops back to the nearest of those frames.", ge=1, le=100)] = 2
 
     @property
@@ -81,11 +82,8 @@ class ConvolutiveDemixer(Separator):
     def step(self) -> None:
         spectra = self.problem.whitened.spectra
         weights = 1 / self.model.variance(self._power())
-        early = np.empty((*weights.shape[:2], *spectra.shape[1:]), np.complex64)
-        for index, observed in enumerate(spectra):
-            past = lagged(observed, self.lags)
-            for source, weight in enumerate(weights[index]):
-                early[index, source] = observed - regression(past, observed, weight) @ past
+        late = [predicted(spectra, self.lags, spectra, weight) for weight in weights.swapaxes(0, 1)]
+        early = spectra[:, None] - np.stack(late, axis=1)
         covariances = ((early * weights[:, :, None]) @ hermitian(early)).astype(complex) / spectra.shape[2]
         loading = LOADING * np.linalg.trace(covariances).real + SENSOR_NOISE * weights.mean(axis=2)
         covariances += loading[..., None, None] * np.eye(self.problem.channels)
@@ -112,7 +110,7 @@ class ConvolutiveDemixer(Separator):
     def _rows(self) -> Matrices:
         return self.demixing[:, : self.problem.sources]
 
-    def _power(self) -> Spectrogram:
+    def _power(self) -> Power:
         noise = SENSOR_NOISE * squared_magnitude(self._rows()).sum(axis=2, keepdims=True)
         return squared_magnitude(self.outputs) + noise.astype(np.float32)
 

@@ -5,7 +5,7 @@ import pytest
 
 from bss_cli.core.mixture import Mixture
 from bss_cli.dsp.stft import Transform
-from bss_cli.dsp.wpe import lagged, regression, useful_taps, wpe
+from bss_cli.dsp.wpe import useful_taps, wpe
 from bss_cli.preprocess.wpe import Wpe
 from tests.clips import RATE
 from tests.reverberant import room, snr
@@ -32,15 +32,6 @@ def test_it_equals_nara_wpe(channels):
     expected = theirs(spectra.astype(complex), taps=8, delay=3, iterations=3)
     error = wpe(spectra, taps=8, delay=3, iterations=3, floor=1e-10) - expected
     assert np.linalg.norm(error) < 2e-3 * np.linalg.norm(expected)
-
-
-def test_regression_recovers_known_filters():
-    random = np.random.default_rng(0)
-    values, filters = complex_noise(random, 2, 200), complex_noise(random, 3, 6)
-    stack = lagged(values, (-1, 0, 4))
-    assert stack[0, 0] == values[0, 1]
-    assert stack[5, 4] == values[1, 0]
-    np.testing.assert_allclose(regression(stack, filters @ stack, random.random(200)), filters, atol=1e-4)
 
 
 @pytest.mark.parametrize(("channels", "gain"), [(1, 0.3), (3, 3)])
