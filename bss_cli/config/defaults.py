@@ -10,7 +10,7 @@ _ILRMA = {"name": "ilrma", "iterations": 20, "bases": 16, "update": "ip2", "star
 _EXTRACTION = _ILRMA | {"iterations": 15, "start": _FDICA | {"iterations": 10}}
 
 ALGORITHMS: dict[Case, dict[str, Any]] = {
-    "overdetermined": {"name": "fca", "iterations": 5, "start": _EXTRACTION},
+    "overdetermined": {"name": "fca", "iterations": 3, "start": _EXTRACTION},
     "extraction": _EXTRACTION,
     "determined": _ILRMA,
     "underdetermined": {"name": "fca", "iterations": 10, "start": {"name": "cacgmm", "iterations": 30}},
@@ -24,6 +24,14 @@ def case(sources: int, channels: int, *, filters: bool) -> Case:
     return "underdetermined" if sources > channels else "determined"
 
 
-def frame_seconds(sources: int, channels: int) -> float:
-    """A filter must be as long as the room's echoes, but masks need frames in which one source dominates."""
-    return 0.192 if sources > channels else 0.384
+def frame_seconds(
+    sources: int, channels: int, *, longer: bool = False, dereverberates: bool = False
+) -> float:
+    """A filter must span the room's reverberation, but masks need frames in which one source dominates.
+
+    The default algorithm is stable with `longer` frames than the others. One that `dereverberates` reaches
+    over several frames, so it needs no long ones.
+    """
+    if sources > channels or dereverberates:
+        return 0.192
+    return 0.512 if longer and sources == channels else 0.384
