@@ -15,8 +15,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from _baselines import PYROOMACOUSTICS, SSSPY, separate
 from _material import RATE, Item, clips, data_folder, print_table, rooms
-from _peers import PYROOMACOUSTICS, SSSPY, separate
 
 from bss_cli.aligners import Aligner
 from bss_cli.core.arrays import Signals

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec import structs
 
 from bss_cli.aligners.deep import Deep
 from bss_cli.core.arrays import permuted
@@ -24,6 +25,7 @@ from tests.signals import share_restored, shuffle
 pytestmark = pytest.mark.usefixtures("torch")
 
 SMALL = {
+    "cvae": {"fft_size": 256, "width": 32, "latent": 8, "steps": 60, "batch": 8, "learning_rate": 1e-2},
     "deep": {"fft_size": 512, "width": 64, "batch": 64, "steps": 300, "learning_rate": 5e-3},
     "deep-subband": {"fft_size": 512, "width": 16, "steps": 150, "batch": 128, "learning_rate": 1e-2},
     "fastmvae2": {"fft_size": 256, "width": 32, "latent": 8, "steps": 120, "batch": 8, "learning_rate": 1e-2},
@@ -35,11 +37,20 @@ TINY = WHOLE_FRAME | {"fft_size": 64, "width": 8, "context": 1, "steps": 6}
 
 @pytest.mark.parametrize(
     ("model", "more"),
-    [*((model, {}) for model in SMALL), ("deep", {"sources": 3}), ("deep", WHOLE_FRAME)],
+    [
+        *((model, {}) for model in SMALL),
+        ("deep", {"sources": 3, "steps": 700}),
+        ("deep", WHOLE_FRAME | {"warm_up": 0.8}),
+    ],
 )
 def test_the_loss_falls(model, more, clips, tmp_path):
     recipe = read_recipe(model, None, SMALL[model] | more)
-    lesson = recipe.lesson(clips, tmp_path / "scratch")
+    # Training hears the first two thirds of each clip. Another seed gives other patterns and rooms.
+    heard, unheard = (
+        [replace(clip, signal=np.split(clip.signal, [len(clip.signal) * 2 // 3])[part]) for clip in clips]
+        for part in (0, 1)
+    )
+    lesson = structs.replace(recipe, seed=1).lesson(unheard, tmp_path / "scratch")
 
     def held_out_loss(arrays):
         import torch
@@ -47,7 +58,7 @@ def test_the_loss_falls(model, more, clips, tmp_path):
         weights = {name: torch.from_numpy(array) for name, array in arrays.items()}
         return np.mean([lesson.loss(weights, np.random.default_rng([99, draw])).item() for draw in range(6)])
 
-    steps = [step for step, _ in train(recipe, clips, tmp_path / "model")]
+    steps = [step for step, _ in train(recipe, heard, tmp_path / "model")]
     assert steps == list(range(1, recipe.steps + 1))
     _, weights = load_weights(type(lesson.network), tmp_path / "model")
     assert held_out_loss(weights) < 0.8 * held_out_loss(
