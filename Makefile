@@ -19,9 +19,12 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-# Every script runs, and the target fails if any missed its ratio.
+# Every script runs, and the target fails if any missed its ratio. MEETING=FILE replaces the simulated meeting.
 bench: $(VENV)/.installed-dev
-	status=0; for part in iteration command scoring; do $(BIN)/python scripts/$${part}_speed.py || status=1; done; exit $$status
+	status=0; \
+	for script in 'command_speed.py $(MEETING:%=--meeting %)' iteration_speed.py kernel_peaks.py scoring_speed.py; do \
+		$(BIN)/python scripts/$$script || status=1; echo; \
+	done; exit $$status
 
 quality: $(VENV)/.installed-dev
 	for table in defaults rooms aligners algorithms repair; do $(BIN)/python scripts/quality.py $$table || exit; done
