@@ -18,6 +18,7 @@ VARIANTS = [
     {"name": "auxiva", "model": "gauss"},
     {"name": "fdica", "update": "ip1", "initial": "pca"},
     {"name": "fastmnmf", "initial": "gradual", "iterations": 15},
+    {"name": "ilrma", "shared_bases": True},
     {"name": "mnmf", "hold": 3},
     {"name": "cacgmm", "priors": "frame"},
     {"name": "robustica", "orthogonalisation": "deflation"},
