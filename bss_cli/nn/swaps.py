@@ -9,6 +9,7 @@ import numpy as np
 
 from bss_cli.core.arrays import Array, Permutation, unchanged
 from bss_cli.core.floors import TINY
+from bss_cli.dsp import kernels
 
 _LARGEST_GROUP = 24
 
@@ -16,7 +17,7 @@ _LARGEST_GROUP = 24
 def strongest_order(links: Array) -> Permutation:
     """An order of each segment whose `links` (segments, outputs, segments, outputs) no swap can add to."""
     segments, sources = links.shape[:2]
-    table = links.reshape(segments * sources, -1)
+    table = np.ascontiguousarray(links, float).reshape(segments * sources, -1)
     order, least = unchanged(segments, sources), 1e-6 * np.abs(links).sum() / sources**2
     couples = list(combinations(range(sources), 2))
     for find in (_weakest_run, _weakest_run_or_group):
@@ -24,8 +25,7 @@ def strongest_order(links: Array) -> Permutation:
         while stale:
             couple = min(stale)
             one, other = (np.arange(segments) * sources + order[:, each] for each in couple)
-            lead = table[one] - table[other]
-            loss, swapped = find(lead[:, one] - lead[:, other])
+            loss, swapped = find(_bonds(table, one, other))
             if loss < -least:
                 order[swapped[:, None], couple] = order[swapped[:, None], couple[::-1]]
                 stale.update(each for each in couples if set(each) & set(couple))
@@ -34,8 +34,21 @@ def strongest_order(links: Array) -> Permutation:
     return order
 
 
+def _bonds(table: Array, one: Array, other: Array) -> Array:
+    if kernels.library:
+        bonds = np.empty((len(one), len(one)))
+        kernels.call("pair_bonds", table, len(table), one, other, len(one), bonds)
+        return bonds
+    lead = table[one] - table[other]
+    return lead[:, one] - lead[:, other]
+
+
 def _weakest_run(bonds: Array) -> tuple[float, Array]:
     """The consecutive segments whose swap loses least. Running sums give the loss of every run at once."""
+    if kernels.library:
+        span, loss = np.empty(2, np.int64), np.empty(1)
+        kernels.call("weakest_run", bonds, len(bonds), span, loss)
+        return loss[0], np.arange(*span)
     sums = np.zeros(np.add(bonds.shape, 1))
     sums[1:, 1:] = bonds.cumsum(axis=0).cumsum(axis=1)
     corner, whole = sums.diagonal(), sums[-1]
@@ -61,6 +74,10 @@ def groups(bonds: Array) -> tuple[Array, Array]:
     size = min(_LARGEST_GROUP, len(bonds) - 1)
     total, scale = bonds.sum(axis=1), 1 / (np.abs(bonds).sum(axis=1) + TINY)
     members, losses = np.empty((size, len(bonds)), int), np.empty((size, len(bonds)))
+    if kernels.library:
+        given = (np.ascontiguousarray(each, float) for each in (bonds, total, scale))
+        kernels.call("gather_groups", *given, len(bonds), size, members, losses)
+        return members, losses
     attachment, joining = np.zeros_like(bonds), seeds
     for place in range(size):
         members[place], losses[place] = joining, total[joining] - 2 * attachment[seeds, joining]
