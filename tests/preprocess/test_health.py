@@ -62,7 +62,11 @@ def test_healthy_channels_are_left_alone(name):
     np.testing.assert_array_equal(kept.signals * kept.gain, signals.astype(np.float32))
 
 
-@pytest.mark.parametrize("filling", [0, RAW[1, GAP.start], 1e-4 * HISS[GAP]], ids=["zeros", "held", "dither"])
+@pytest.mark.parametrize(
+    "filling",
+    [0, RAW[1, GAP.start], 1e-4 * HISS[GAP], 0.01 * RAW[1, GAP]],
+    ids=["zeros", "held", "dither", "ducked"],
+)
 def test_a_dropout_is_named_marked_and_filled_in(filling):
     signals = RAW.copy()
     signals[1, GAP] = filling
@@ -138,6 +142,7 @@ BLENDS = {
     "a stereo mix": ([A + 0.7 * B + 0.3 * C, D + 0.7 * C + 0.3 * B, A, B, C, D], {1: "3-5", 2: "4-6"}),
     "one channel reversed": ([A, B, C, rounded(A - B + C, 16)], None),
     "late and dull": ([A, B, lfilter([0] * 100 + [0.3], [1, -0.5], A + B)], {3: "1-2"}),
+    "a late copy": ([A, B, np.roll(A, 40)], None),
     "clipped": ([A, B, (A + B).clip(-8 * A.std(), 8 * A.std())], {3: "1-2"}),
 }
 

@@ -10,6 +10,7 @@ _EXPLAINED = 1e-3  # of a channel's power: the most that a blend leaves above it
 _MOST_NOISE = 0.03
 _FLOOR_MARGIN = 1.2
 _PART = 0.02  # the least weight that is worth naming
+_DISTINCT = 0.02
 _ISOLATED = 100
 _RADIAL = 4.0
 _ISOTROPIC = 2.0
@@ -68,27 +69,28 @@ def mix_track(spectra: Spectrogram) -> tuple[int, list[int]] | None:
 
 
 def filtered_mix(spectra: Spectrogram) -> tuple[int, list[int]] | None:
-    """The same for a sum that was then delayed or equalised: in every bin its weights have one ratio."""
+    """The same for a sum or a copy that was delayed or equalised: in every bin its weights have one ratio."""
     filters = predictors(spectra)
     for row in reversed(range(spectra.shape[1])):
         unit = filters[:, row] / (np.linalg.norm(filters[:, row], axis=1, keepdims=True) + TINY)
         values, vectors = np.linalg.eigh((unit.T @ unit.conj()).real)
         weights = vectors[:, -1] * np.sign(vectors[:, -1].sum())
         parts = np.flatnonzero(weights > _PART).tolist()
-        if values[-1] < 0.7 * values.sum() or len(parts) < 2 or weights.min() < -_PART:
+        if values[-1] < 0.7 * values.sum() or weights.min() < -_PART:
             continue
-        own, blend = spectra[:, row], weights.astype(np.float32) @ spectra
-        # A lone source in a dry room makes every channel a filtered copy of any other.
-        if is_filtered_copy(own, blend) and not is_filtered_copy(own, spectra[:, weights.argmax()]):
-            return row, parts
+        residual, power = _unfiltered(spectra[:, row], weights.astype(np.float32) @ spectra)
+        if is_explained(residual, power):
+            # A lone source in a dry room makes every channel a filtered copy of any other.
+            rest = (_unfiltered(other, spectra[:, parts[0]]) for other in spectra.transpose(1, 0, 2))
+            if any(left.sum() > _DISTINCT * whole.sum() for left, whole in rest):
+                return row, parts
     return None
 
 
-def is_filtered_copy(own: Array, other: Array) -> bool:
-    """Both are (bins, frames)."""
+def _unfiltered(own: Array, other: Array) -> tuple[Array, Array]:
+    """By frame, the power of `own` that no filter makes from `other`, and all of its power."""
     gains = np.vecdot(other, own) / (np.vecdot(other, other).real + TINY)
-    residual = squared_magnitude(own - gains[:, None] * other).sum(axis=0)
-    return bool(is_explained(residual, squared_magnitude(own).sum(axis=0)))
+    return squared_magnitude(own - gains[:, None] * other).sum(axis=0), squared_magnitude(own).sum(axis=0)
 
 
 def processed_row(spectra: Spectrogram) -> int | None:

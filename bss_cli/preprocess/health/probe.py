@@ -12,7 +12,7 @@ _FRAMES_PER_CHANNEL = 6
 _BAND = (100, 6000)
 _WHITENING_FLOOR = 0.03  # of the mean power
 _LAG_SECONDS = 1.0
-_WITHIN_FRAME_SECONDS = 0.002
+_WITHIN_A_FRAME, _PAST_AN_ARRAY = 0.0006, 0.002  # seconds. Between them, only the greatest lag counts.
 _RIDGE = 1e-9
 
 
@@ -78,7 +78,8 @@ def _latencies(signals: Signals, rate: int) -> Array:
     cross /= magnitude + 1e-4 * magnitude.mean(axis=1, keepdims=True) + TINY
     lags = (np.abs(np.fft.irfft(cross, size)).argmax(axis=1) + size // 2) % size - size // 2
     lags -= np.sort(lags)[(len(lags) - 1) // 2]
-    return np.where(np.abs(lags) > _WITHIN_FRAME_SECONDS * rate, lags, 0)
+    seconds = np.abs(lags) / rate
+    return np.where((seconds > _PAST_AN_ARRAY) | (seconds >= max(seconds.max(), _WITHIN_A_FRAME)), lags, 0)
 
 
 def predictors(spectra: Spectrogram) -> Matrices:

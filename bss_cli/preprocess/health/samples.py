@@ -13,7 +13,7 @@ _TRAVEL_BLOCKS = 4  # sound may take this long from one microphone to the next
 _AUDIBLE = 1e-6  # of a channel's mean power
 _LOUD_ENOUGH_TO_CUT = 1e-5  # the same, beside a short dropout
 _LONG_SECONDS = 0.1
-_MUTED = 0.01  # of a channel's noise floor
+_MUTED = 0.01  # of the power that is expected
 _STEPS = 10  # of rounding, which the missing sound must exceed
 _LONGEST_PEAK_SECONDS = 0.05
 _LOWEST_CEILING = 0.02  # of the peak
@@ -83,15 +83,35 @@ def _still(changes: Array, shortest: int) -> Array:
 
 
 def _muted(own: Array, others: Array, size: int) -> list[tuple[int, int]]:
-    """Dither, hiss or a codec's traces can fill a dropout. The floor is the level when all is quiet."""
-    quiet = np.argpartition(own + others, len(others) // 10)[: len(others) // 10 + 1]
+    """Dither, hiss or a codec's traces can fill a dropout. Both arguments are powers by block.
+
+    Such a stretch lies far below the channel's noise floor, or far below what the others lead one to expect.
+    """
+    quiet = np.argpartition(own + others, len(own) // 10)[: len(own) // 10 + 1]
     floor = np.sort(own[quiet])[len(quiet) // 2]
-    spans = runs((own < _MUTED * np.minimum(floor, others)) & (own > 0))
-    # Reverberation dies away slowly, but a dropout comes at once.
+    ratios = np.sort((own + TINY) / (others + TINY))
+    middle, high = ratios[len(own) * 6 // 10], ratios[len(own) * 9 // 10]
+    # The microphones of an array keep their ratio. That of close microphones swings with the talker.
+    expected = np.maximum(np.minimum(floor, others), others * middle * min(2 * middle / high, 1) ** 3)
+    low = own < _MUTED * expected
+    spans: list[list[int]] = []
+    for start, stop in runs(low).tolist() if (low & (own > 0)).any() else ():
+        if spans and own[spans[-1][1] : start].max() < 10 * own[start:stop].mean():
+            spans[-1][1] = stop  # only a pause, in which there was nothing to miss
+        else:
+            spans.append([start, stop])
+
+    def sudden(start: int) -> bool:
+        """Reverberation dies away slowly, and a change of talker shows in the other channels too."""
+        before, after = slice(max(start - 4, 0), start), slice(start, start + 3)
+        falls = own[after].min() < _MUTED * own[before].max(initial=0)
+        usual = own[before].sum() > 0.1 * middle * others[before].sum()
+        return bool(falls and usual and others[after].min() < 10 * others[before].max(initial=0))
+
     return [
         (max(start - 1, 0) * size, (stop + 1) * size)
-        for start, stop in spans[spans[:, 1] - spans[:, 0] >= 3].tolist()
-        if np.median(own[start:stop]) < _MUTED * own[max(start - 3, 0) : start].max(initial=0)
+        for start, stop in spans
+        if np.count_nonzero(low[start:stop] & (own[start:stop] > 0)) >= 3 and sudden(start)
     ]
 
 
