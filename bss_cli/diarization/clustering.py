@@ -89,12 +89,12 @@ def priors(points: Points, shares: Array) -> Array:
 
 def _fitted(points: Points, shares: Array) -> tuple[Array, Array]:
     for _ in range(_ITERATIONS):
-        nearness = _nearness(points.features, shares)
+        nearness = held_out_nearness(points.features, shares)
         shares = _normalised(priors(points, shares) * np.exp(_CONCENTRATION * nearness), points)
     return nearness, shares
 
 
-def _nearness(features: Array, shares: Array) -> Array:
+def held_out_nearness(features: Array, shares: Array) -> Array:
     """z.c - |c|^2 / 2 for each point z, and each class's centre c of the other points; the last is 0."""
     sums = shares @ features
     own = shares * np.vecdot(features, features)[:, None]

@@ -76,6 +76,8 @@ def sources_of(stretches: list[Classes], frequencies: Array, strictness: float) 
     talkers = [one for one, value in zip(signatures, standing, strict=True) if value >= strictness]
     noises = [one for one, value in zip(signatures, standing, strict=True) if value < strictness]
     confidence = min(_confidence(standing), median(each.confidence for each in stretches))
+    if signatures[0].features.shape[1] == 1:  # with one usable channel, all talkers sound alike
+        confidence = 0.0
     return Sources(talkers[:MAX_SOURCES], noises[:_MOST_NOISES], confidence)
 
 

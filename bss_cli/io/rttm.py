@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from bss_cli.core.diarization import Diarization, Turn
 from bss_cli.core.errors import InputError
+from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.io.tables import write_whole
 from bss_cli.io.yaml_text import decoded
 
@@ -14,13 +16,15 @@ ACTIVITY = "activity.rttm"
 """The file's name in a result folder."""
 
 _MAX_BYTES = 2**28
+_MAX_LINE = 2000
+_UNPRINTED = re.compile("[\ufeff\0\x1a]")
 _ROUNDING = 0.02
 """A turn may end this many seconds after the recording without a warning."""
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d{1,2})?"
 # The file id and the speaker may hold spaces, so the fields are found from the two times.
 _SPEAKER_LINE = re.compile(
     rf"SPEAKER (?P<file>.+?) \S+ (?P<start>{_NUMBER}) (?P<length>{_NUMBER}) (?!{_NUMBER} )\S+ \S+ "
-    rf"(?P<speaker>.+?)(?: (?:<?NA>?|{_NUMBER})(?: (?:<?NA>?|{_NUMBER}))?)?",
+    rf"(?P<speaker>.+?)(?: <NA>.*| (?:NA|{_NUMBER})(?: (?:<NA>|NA|{_NUMBER}))?)?(?: # .*)?",
     re.IGNORECASE,
 )
 _OTHER_TYPES = re.compile(
@@ -52,7 +56,7 @@ def read_rttm(path: Path, name: str, seconds: float) -> tuple[Diarization, list[
 
     `path` is a file, which may describe several recordings, or a folder of such files.
     """
-    path, lines, warnings = find_lines(path, name)
+    path, lines, warnings = _find_lines(path, name)
     within = [line._replace(stop=min(line.stop, seconds)) for line in lines if line.start < seconds]
     if not within:
         raise InputError(
@@ -66,10 +70,16 @@ def read_rttm(path: Path, name: str, seconds: float) -> tuple[Diarization, list[
         )
     if absent := sorted({line.speaker for line in lines} - {line.speaker for line in within}):
         warnings.append(f"There is no output for those who speak only after the end: {', '.join(absent)}.")
-    return diarization_of(within), warnings
+    diarization = diarization_of(within)
+    if len(diarization.speakers) > MAX_SOURCES:
+        raise InputError(
+            f"{path}: it names {len(diarization.speakers)} speakers, and at most {MAX_SOURCES} can be "
+            "separated. Check that the eighth field holds the speaker, or leave some out."
+        )
+    return diarization, warnings
 
 
-def find_lines(path: Path, name: str) -> tuple[Path, list[Line], list[str]]:
+def _find_lines(path: Path, name: str) -> tuple[Path, list[Line], list[str]]:
     """The file at or in `path` that describes the recording `name`, its lines for it, and warnings."""
     file = _file_for(path, name) if path.is_dir() else path
     recordings = read_recordings(file)
@@ -98,10 +108,10 @@ def read_recordings(path: Path) -> dict[str, list[Line]]:
         raise InputError(f"{path}: this is too large for an RTTM file. Check the path.")
     recordings: dict[str, list[Line]] = {}
     for number, text in enumerate(_text(raw).splitlines(), 1):
-        text = " ".join(text.replace("\ufeff", "").partition(";;")[0].split())
+        text = " ".join(_UNPRINTED.sub("", normalize("NFC", text)).partition(";;")[0].split())
         if not text or _OTHER_TYPES.match(text):
             continue
-        fields = _SPEAKER_LINE.fullmatch(text)
+        fields = len(text) <= _MAX_LINE and _SPEAKER_LINE.fullmatch(text)
         if not fields:
             raise InputError(
                 f"{path}, line {number}: this is not RTTM. Write each turn with times in seconds, as: "
@@ -184,4 +194,4 @@ def _text(raw: bytes) -> str:
 
 def _field(name: str) -> str:
     """`name` as one field. Readers split at any space, and some take quotes and `;;` for syntax."""
-    return re.sub(r'[\s"\ufeff\x00-\x1f]|;(?=;)', "_", name) or "_"
+    return re.sub(r'[\s"\ufeff\x00-\x1f]|;(?=;)', "_", normalize("NFC", name)) or "_"
