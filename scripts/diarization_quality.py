@@ -72,9 +72,7 @@ def hour(seed: int) -> None:
     started = time.process_time()
     found = diarize(recording)
     seconds, peak = time.process_time() - started, tracemalloc.get_traced_memory()[1]
-    print(
-        f"An hour of 4 talkers: {len(found.speakers)} found, in {seconds:.0f} s of CPU and {peak / 1e6:.0f} MB."
-    )
+    print(f"{len(found.speakers)} of 4 talkers found, in {seconds:.0f} s of CPU and {peak / 1e6:.0f} MB.")
 
 
 def main() -> None:

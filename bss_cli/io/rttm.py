@@ -56,7 +56,7 @@ def read_rttm(path: Path, name: str, seconds: float) -> tuple[Diarization, list[
 
     `path` is a file, which may describe several recordings, or a folder of such files.
     """
-    path, lines, warnings = _find_lines(path, name)
+    path, lines, warnings = find_lines(path, name)
     within = [line._replace(stop=min(line.stop, seconds)) for line in lines if line.start < seconds]
     if not within:
         raise InputError(
@@ -79,7 +79,7 @@ def read_rttm(path: Path, name: str, seconds: float) -> tuple[Diarization, list[
     return diarization, warnings
 
 
-def _find_lines(path: Path, name: str) -> tuple[Path, list[Line], list[str]]:
+def find_lines(path: Path, name: str) -> tuple[Path, list[Line], list[str]]:
     """The file at or in `path` that describes the recording `name`, its lines for it, and warnings."""
     file = _file_for(path, name) if path.is_dir() else path
     recordings = read_recordings(file)

@@ -7,7 +7,8 @@ from bss_cli.metrics.score import Score, Scores
 
 def score_by_microphone(heard_at: Sequence[int], score: Callable[[int, list[int]], Scores]) -> Scores:
     """Joins `score(microphone, estimates)` for the estimates of each microphone in `heard_at`."""
-    rows, warnings, missed = [Score()] * len(heard_at), [], []
+    rows, warnings = [Score()] * len(heard_at), []
+    missed: list[int] = []
     for microphone in dict.fromkeys(heard_at):
         estimates = [estimate for estimate, own in enumerate(heard_at) if own == microphone]
         scores = score(microphone, estimates)

@@ -183,7 +183,8 @@ def _check_format(recording: AudioFiles, model: AudioFiles, request: Request, mi
 def _lags(span: _Span) -> list[int]:
     """From the middle of a long recording, which is likelier to hold sound than its start."""
     start = max(0, (span.samples - _LAG_SEARCH_SAMPLES) // 2)
-    stop, lags = min(start + _LAG_SEARCH_SAMPLES, span.samples), {}
+    stop = min(start + _LAG_SEARCH_SAMPLES, span.samples)
+    lags: dict[int, int] = {}
     for microphone in set(span.heard_at):
         own = [index for index, heard_at in enumerate(span.heard_at) if heard_at == microphone]
         lags |= dict(
