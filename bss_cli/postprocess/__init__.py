@@ -16,6 +16,7 @@ class Postprocessor(Method, frozen=True):
         "drop-spare": "bss_cli.postprocess.drop_spare:DropSpare",
         "keep-loudest": "bss_cli.postprocess.keep_loudest:KeepLoudest",
         "post-filter": "bss_cli.postprocess.post_filter:PostFilter",
+        "regression": "bss_cli.postprocess.regression:Regression",
     }
     needs_images: ClassVar[bool] = False
     """Whether it needs the sources at every microphone, and not at the reference microphone alone."""

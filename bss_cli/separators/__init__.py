@@ -105,6 +105,7 @@ class Algorithm(Method, frozen=True):
     registry: ClassVar[dict[str, str]] = {
         "auxiva": "bss_cli.separators.auxiva:AuxIva",
         "ilrma": "bss_cli.separators.ilrma:Ilrma",
+        "ilrma-t": "bss_cli.separators.ilrma_t:IlrmaT",
         "fdica": "bss_cli.separators.fdica:Fdica",
         "infomax": "bss_cli.separators.infomax:Infomax",
         "fastica": "bss_cli.separators.fastica:FastIca",
@@ -123,6 +124,8 @@ class Algorithm(Method, frozen=True):
     """Whether it separates from the mixture alone, and so has a permutation problem."""
     guided: ClassVar[bool] = False
     """Whether it needs `Problem.activity`. Its output n is then speaker n."""
+    dereverberates: ClassVar[bool] = False
+    """Whether its outputs lack the late reverberation, and so do not add up to the mixture."""
     monotone: ClassVar[bool] = True
     """Whether the loss never rises between alignments."""
 

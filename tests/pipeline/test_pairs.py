@@ -26,6 +26,9 @@ def test_every_algorithm_with_every_aligner(algorithm):
     for name, result in zip(
         Aligner.registry, run_shared(Mixture.of(mixture, RATE), configs, references=truth), strict=True
     ):
-        np.testing.assert_allclose(result.sources.sum(axis=0), mixture[0], atol=1e-4, err_msg=name)
+        if Algorithm.named(algorithm).dereverberates:  # there is hardly any reverberation to remove
+            assert (result.sources.sum(axis=0) - mixture[0]).std() < 0.3 * mixture[0].std(), name
+        else:
+            np.testing.assert_allclose(result.sources.sum(axis=0), mixture[0], atol=1e-4, err_msg=name)
         assert [record.iteration for record in result.alignments] == ([] if name == "none" else [2, 4])
         assert (np.sort(result.permutation) == [0, 1]).all()
