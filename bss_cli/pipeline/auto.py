@@ -18,9 +18,9 @@ from bss_cli.separators import Algorithm
 from bss_cli.separators.passthrough import Passthrough
 
 # The level over the noise floor, in dB.
-# A lone talker has no other talker to be rid of, so noise must be louder before a step is worth its harm.
-_AUDIBLE_NOISE, _AUDIBLE_NOISE_ALONE = 27, 22
-_LOUD_NOISE_ALONE = 11
+# With no other talker to be rid of, noise must be louder before its removal is sure to outweigh the harm.
+_AUDIBLE_NOISE, _AUDIBLE_NOISE_ALONE = 27, 15
+_LOUD_NOISE_ALONE = 9.5
 
 
 def with_method_chosen(
@@ -119,12 +119,12 @@ class _Choices:
         guided = getattr(config.algorithm, "guided", False)
         if guided and asked.denoise is None and not self.conditions.separate_tracks:
             self._set(denoise=True)  # what the noise class takes would otherwise be lost
-        named = isinstance(asked.algorithm, Algorithm) or asked.postprocess
-        if named or self.lone or isinstance(config.algorithm, Passthrough):
+        if isinstance(asked.algorithm, Algorithm) or asked.postprocess:
             return
-        if config.dereverb:
+        # With three or more channels, WPE alone serves a lone talker better.
+        if config.dereverb and not (self.lone and self.channels > 2):
             self._set(postprocess=(*config.postprocess, PostFilter(remove="reverberation")))
-        elif not (guided or config.denoise):
+        elif not (self.lone or guided or config.denoise or isinstance(config.algorithm, Passthrough)):
             self._set(postprocess=(*config.postprocess, PostFilter()))
 
     @property
