@@ -24,6 +24,7 @@ LEAST_FRAME_LENGTHS = 4
 WANTED_FRAME_LENGTHS = 10
 """A default frame is shortened until the recording is this many times as long, or thrice its channels."""
 _SPLIT_HZ, _SPLIT_FROM_RATE = 8000.0, 20_000
+_SHORT_SECONDS = 45
 _UNCOUNTED = 4
 """The sources to plan for until they have been counted."""
 
@@ -84,12 +85,16 @@ def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
             "'scale: minimal-distortion' needs a microphone for each source. Use 'scale: reference'."
         )
     warnings: list[str] = []
-    seconds = frame_seconds(outputs, channels) if algorithm.blind else _guided_frame_seconds(samples / rate)
+    is_default = algorithm.blind and not isinstance(config.algorithm, Algorithm)
+    # A long recording gets longer frames when it is cut.
+    longer = is_default and outputs == sources and samples < _SHORT_SECONDS * rate
+    seconds = frame_seconds(outputs, channels, longer=longer, dereverberates=algorithm.dereverberates)
+    if not algorithm.blind:
+        seconds = _guided_frame_seconds(samples / rate)
     stft = resolve_stft(config.stft, seconds, channels, samples, rate, warnings)
     if not algorithm.blind and not config.stft.hop:
         stft = replace(stft, hop=-(-stft.transform().fft_size // 3))
     # A saved state is for aligning again, so it must cover every bin.
-    is_default = algorithm.blind and not isinstance(config.algorithm, Algorithm)
     if is_default and stft.split is None and rate > _SPLIT_FROM_RATE and not config.output.state:
         stft = replace(stft, split=_SPLIT_HZ)
     elif stft.split and not algorithm.blind:

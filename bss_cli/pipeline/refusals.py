@@ -7,8 +7,9 @@ from bss_cli.separators import Algorithm
 
 def check_abilities(algorithm: Algorithm, sources: int, channels: int, *, filters: bool) -> None:
     def those(demixes: bool) -> str:
-        kinds = map(Algorithm.named, Algorithm.registry)
-        return ", ".join(kind.name for kind in kinds if kind.blind and kind.demixes == demixes)
+        kinds = (Algorithm.named(name) for name in Algorithm.registry)
+        kinds = (kind for kind in kinds if kind.blind and not kind.dereverberates)
+        return ", ".join(kind.name for kind in kinds if kind.demixes == demixes)
 
     if filters and sources > channels and not algorithm.demixes:
         raise InputError(
