@@ -4,12 +4,14 @@ import numpy as np
 
 from bss_cli.core.arrays import Array
 from bss_cli.core.floors import TINY
+from bss_cli.dsp.threads import blocks, in_threads
 
 LONGEST_DELAY = 0.012
 """Seconds: four metres between two microphones."""
 
 _PEAK_SHARE = 0.4
 _MARGIN = 1.5
+_POINTS_AT_ONCE = 2**17
 
 
 def phasors(turns: Array) -> Array:
@@ -34,8 +36,12 @@ def lag_profile(cross: Array, frequencies: Array, oversampling: int = 4) -> tupl
     reach = min(int(LONGEST_DELAY * size * step), size // 2 - 1)
     places = np.arange(-reach, reach + 1)
     lags = places / (size * step)
+    rows = np.moveaxis(cross, 0, -1).reshape(-1, len(cross))
     # Only with a scale of its own does NumPy's transform stay in single precision.
-    sums = np.fft.ifft(np.moveaxis(cross, 0, -1), size)[..., places]
+    parts = in_threads(
+        lambda block: np.fft.ifft(rows[block], size)[:, places], blocks(len(rows), _POINTS_AT_ONCE // size)
+    )
+    sums = np.concatenate(parts).reshape(*cross.shape[1:], -1)
     return lags, sums * (size * phasors(frequencies[0] * lags))
 
 

@@ -14,10 +14,16 @@ from bss_cli.dsp.filtering import filtered, filtered_power
 from bss_cli.dsp.hermitian import inverse_factor
 from bss_cli.separators import Algorithm, Problem, Separator
 
-Update = Annotated[UpdateRule, about("The demixing update: a row at a time, a pair at a time, or rank-1.")]
+Update = Annotated[
+    UpdateRule,
+    about("The demixing update: iterative projection of one row or of two, or iterative source steering."),
+]
 Initial = Annotated[
     Literal["identity", "pca"] | None,
-    about("The first outputs, without a `start`. By default pca, in the overdetermined case."),
+    about(
+        "Without a `start`, the outputs begin as the channels or as their principal components. "
+        "By default pca in the overdetermined case."
+    ),
 ]
 
 

@@ -30,7 +30,7 @@ class Ilrma(Demixing, frozen=True):
     ] = False
     update: Update = "ip1"
     pseudo_inverse: Annotated[
-        bool, about("Allow more sources than channels, as Tachioka does. It separates poorly.")
+        bool, about("Allow the underdetermined case through the pseudo-inverse. It separates poorly.")
     ] = False
 
     def __post_init__(self) -> None:
@@ -77,7 +77,7 @@ class LowRankModel:
         return mean_over_points(power / variance + np.log(variance))
 
     def permute(self, order: Permutation, power: Power) -> None:
-        # Left as it is, the model would pull the moved bins back to the old order.
+        # Left as it is, the model would pull the moved bins back to the old permutation.
         self.factors.reorder(order)
         self.factors.fit(power, REFIT_STEPS)
 
