@@ -1,5 +1,11 @@
-# The defaults, then a multichannel Wiener filter: slower and not linear, but better in reverberant rooms.
-algorithm:
-  name: fca
-  iterations: 3
-  start: {name: ilrma, iterations: 30, bases: 16, update: ip2, start: {name: fdica, iterations: 15}}
+# The mean of five separations, whose errors partly cancel, and then the trained post-filter.
+ensemble:
+  - {frame_scale: 0.5, weight: 0.4}
+  - {frame_scale: 0.75, weight: 0.8}
+  - {frame_scale: 1.5}
+  # Without the reverberation, short frames suffice. The regression then gives it back to each source.
+  - frame_scale: 0.5
+    weight: 1.3
+    preprocess: [{name: wpe, delay: 2, iterations: 2}]
+    postprocess: [regression]
+postprocess: [post-filter]
