@@ -25,11 +25,15 @@ class Item:
     mixture: Signals
     references: Signals
     """At the first microphone."""
+    rate: int = RATE
 
     def improvement(self, sources: Signals) -> float:
         """The mean SDR improvement in dB."""
         rows = score(sources, self.references, mixture=self.mixture[0]).rows
         return float(np.mean([row.sdri for row in rows]))
+
+
+Results = dict[str, list[tuple[Item, float]]]
 
 
 def data_folder() -> Path:
@@ -69,6 +73,11 @@ def rooms(corpus: str, seed: int, count: int, shapes: Sequence[tuple[int, int]])
         heard = simulate(scene, [read_audio(source.audio).signals[0] for source in scene.sources])
         name = f"{index}: {spacing:.2f} m, RT60 {scene.room.rt60:.2f} s"
         yield Item(name, f"{talkers} on {microphones}", heard.mixture, heard.images[:, 0])
+
+
+def unseen_rooms() -> list[Item]:
+    """No choice was made on these. Designs are compared on other seeds."""
+    return list(rooms("speech/test", seed=1000, count=30, shapes=[(2, 2), (3, 3), (4, 4)]))
 
 
 def print_table(results: Mapping[str, Sequence[tuple[Item, float]]]) -> None:

@@ -1,7 +1,10 @@
 """Measures separation quality, as mean SDR improvement in dB. Name one of the tables below.
 
-defaults    the clips, beside the best peer of peers.csv, and over five seeds
-rooms       30 simulated rooms with talkers that nothing was tuned on, beside three peers
+presets     fast, the default and best, on the clips and in the rooms, with their times
+sisec       absolute image scores on SiSEC's own clips
+post-filter what the post-filter adds to the default, also at 48 kHz and on other sounds
+defaults    the clips, beside the baselines of peers.csv, and over five seeds
+rooms       30 simulated rooms with talkers that nothing was tuned on, beside three baselines
 aligners    every aligner, or those named, after fdica, on the clips and on those rooms
 music       music-cs with the default algorithm, with and without its veto, on the same
 algorithms  every algorithm with the default aligner, on the clips
@@ -16,7 +19,8 @@ from typing import Any
 
 import numpy as np
 from _baselines import PYROOMACOUSTICS, SSSPY, separate
-from _material import RATE, Item, clips, data_folder, print_table, rooms
+from _material import RATE, Item, Results, clips, data_folder, print_table, unseen_rooms
+from _presets import post_filter, presets, sisec
 
 from bss_cli.aligners import Aligner
 from bss_cli.core.arrays import Signals
@@ -29,16 +33,9 @@ from bss_cli.pipeline.run import run_shared
 from bss_cli.pipeline.separation import Separation
 from bss_cli.separators import Algorithm
 
-Results = dict[str, list[tuple[Item, float]]]
-
 
 def determined_clips() -> list[Item]:
     return [item for item in clips() if item.group != "under"]
-
-
-def unseen_rooms() -> list[Item]:
-    """No choice was made on these. Designs are compared on other seeds."""
-    return list(rooms("speech/test", seed=1000, count=30, shapes=[(2, 2), (3, 3), (4, 4)]))
 
 
 def ours(item: Item, aligners: Sequence[Any] = ("auto",), **settings: Any) -> list[Separation]:
@@ -53,10 +50,10 @@ def scored(items: Iterable[Item], **settings: Any) -> list[tuple[Item, float]]:
 
 def defaults() -> None:
     everything = {item.name: item for item in clips()}
-    peers: Results = defaultdict(list)
+    baselines: Results = defaultdict(list)
     with (data_folder() / "peers.csv").open(newline="") as file:
         for row in csv.DictReader(file):
-            peers[f"{row['peer']} {row['fft_size']}"].append(
+            baselines[f"{row['peer']} {row['fft_size']}"].append(
                 (everything[row["name"]], float(row["sdr_improvement_db"]))
             )
     for is_under in (False, True):
@@ -68,24 +65,24 @@ def defaults() -> None:
                 results[name].append((item, item.improvement(result.sources)))
         for seed in range(1, 5):
             results[f"auto, seed {seed}"] = scored(items, seed=seed)
-        for name, scores in peers.items():
+        for name, scores in baselines.items():
             if kept := [(item, value) for item, value in scores if (item.group == "under") == is_under]:
                 results[name] = kept
         print_table(results)
 
 
-def rooms_against_peers() -> None:
-    peers = {
+def rooms_against_baselines() -> None:
+    baselines = {
         "ssspy FDICA": (SSSPY["fdica"], 50),
         "pyroomacoustics ILRMA": (PYROOMACOUSTICS["ilrma"], 100),
         "pyroomacoustics FastMNMF2": (PYROOMACOUSTICS["fastmnmf"], 100),
     }
     items = unseen_rooms()
     results: Results = defaultdict(list, bss=scored(items))
-    for name, (peer, iterations) in peers.items():
+    for name, (baseline, iterations) in baselines.items():
         for item in items:
             try:
-                sources = separate(peer, item.mixture, len(item.references), iterations)
+                sources = separate(baseline, item.mixture, len(item.references), iterations)
                 results[name].append((item, item.improvement(sources)))
             except (np.linalg.LinAlgError, BssError, ValueError):
                 print(f"{name} failed on room {item.name}, which its mean leaves out.", file=sys.stderr)
@@ -147,8 +144,11 @@ def repair() -> None:
 
 if __name__ == "__main__":
     tables = {
+        "presets": presets,
+        "sisec": sisec,
+        "post-filter": post_filter,
         "defaults": defaults,
-        "rooms": rooms_against_peers,
+        "rooms": rooms_against_baselines,
         "aligners": aligners,
         "music": music,
         "algorithms": algorithms,
