@@ -1,4 +1,4 @@
-"""Rebuilds the weights that ship, from $BSS_DATA/speech/train, with seed 0. A run that is cut off resumes."""
+"""Rebuilds the weights that ship, from the train folders of $BSS_DATA, with seed 0. A run resumes."""
 
 import argparse
 import os
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from bss_cli.nn.weights import SHIPPED
 
+SOUNDFONT = "/usr/share/sounds/sf2/FluidR3_GM.sf2"
 FOR_A_CORPUS = ["--steps", "5000", "--set", "patterns=100000"]
 RECIPES = {
     "deep-2": ["deep", *FOR_A_CORPUS],
@@ -15,6 +16,13 @@ RECIPES = {
     "deep-subband": ["deep-subband"],
     "fastmvae2": ["fastmvae2"],
     "learned": ["learned"],
+    "post-filter": [
+        "post-filter",
+        "--set",
+        "impulse_responses={data}/rooms/train",
+        "--set",
+        "soundfont={soundfont}",
+    ],
 }
 
 
@@ -22,6 +30,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"by default all: {', '.join(RECIPES)}")
     parser.add_argument("-o", "--output", type=Path, default=SHIPPED, help="by default, in place")
+    parser.add_argument(
+        "--soundfont", default=SOUNDFONT, help="FluidR3_GM.sf2, by default where Debian puts it"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(RECIPES):
         parser.error(f"{', '.join(sorted(unknown))}: choose from {', '.join(RECIPES)}")
@@ -30,7 +41,10 @@ def main() -> None:
     corpus = Path(os.environ["BSS_DATA"], "speech", "train")
     for name in arguments.names or RECIPES:
         weights = arguments.output / f"{name}.safetensors"
-        command = [sys.executable, "-m", "bss_cli", "train", *RECIPES[name], str(corpus), "-o", str(weights)]
+        recipe = [
+            word.format(data=os.environ["BSS_DATA"], soundfont=arguments.soundfont) for word in RECIPES[name]
+        ]
+        command = [sys.executable, "-m", "bss_cli", "train", *recipe, str(corpus), "-o", str(weights)]
         if code := subprocess.run(command, check=False).returncode:
             sys.exit(code)
 

@@ -1,4 +1,4 @@
-"""Our own solver: a network scores the links between segments of the spectrum, and a search orders them."""
+"""Our own solver: a network scores the links between segments of the spectrum, and a search aligns them."""
 
 import numpy as np
 

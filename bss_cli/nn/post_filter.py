@@ -14,7 +14,7 @@ Use = Literal["crosstalk", "noise", "reverberation"]
 USES: tuple[Use, ...] = get_args(Use)
 """What is removed. The second and third also remove the first, and the third also the second."""
 
-Width = Annotated[int, about("Features of each group of bands.", ge=16, le=512, multiple_of=16)]
+Width = Annotated[int, about("Features of each group of bands.", ge=32, le=512, multiple_of=16)]
 Depth = Annotated[int, about("Residual blocks.", ge=1, le=24)]
 
 PATCH = 6

@@ -1,4 +1,4 @@
-"""A rough order from activity alone, and the runs of bins that it probably has right among themselves."""
+"""A rough permutation from activity alone, and the runs of bins that it probably has right."""
 
 import numpy as np
 

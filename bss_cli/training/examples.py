@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from bss_cli.separators.fdica import Fdica
 from bss_cli.separators.ilrma import Ilrma
 from bss_cli.training.instruments import band
 from bss_cli.training.random_rooms import random_responses
+from bss_cli.training.soundfont import rendered_band
 from bss_cli.training.trainer import DryClip
 
 _MUSIC_SHARE = 0.25
@@ -31,7 +33,7 @@ _HOPS_PER_FRAME = {2: 0.12, 4: 0.88}
 T = TypeVar("T")
 
 
-def random_separation(clips: Sequence[DryClip], rng: np.random.Generator) -> Estimate:
+def random_separation(clips: Sequence[DryClip], soundfont: str | None, rng: np.random.Generator) -> Estimate:
     """Draws the sources, the room, the frames and the algorithm, and separates. The references come along."""
     sources, kind, rate = draw(_SOURCES, rng), draw(_KINDS, rng), draw(_RATES, rng)
     microphones = max(2, sources - 1) if kind == "masks" else sources + draw(_SPARE_MICROPHONES, rng)
@@ -39,7 +41,7 @@ def random_separation(clips: Sequence[DryClip], rng: np.random.Generator) -> Est
     transform = Transform(fft_size, fft_size // draw(_HOPS_PER_FRAME, rng))
     samples = int(min(rng.uniform(4, 12) * rate, 250 * transform.hop))
 
-    dry = _dry_sources(clips, sources, samples, rate, rng)
+    dry = _dry_sources(clips, soundfont, sources, samples, rate, rng)
     mixture, images = _record(dry, random_responses(sources, microphones, rate, rng), rng)
     problem = Problem(transform.analyse(mixture), transform.frequencies(rate), rate, sources)
     references = transform.analyse(images)
@@ -51,13 +53,19 @@ def draw(odds: dict[T, float], rng: np.random.Generator) -> T:
 
 
 def _dry_sources(
-    clips: Sequence[DryClip], count: int, samples: int, rate: int, rng: np.random.Generator
+    clips: Sequence[DryClip],
+    soundfont: str | None,
+    count: int,
+    samples: int,
+    rate: int,
+    rng: np.random.Generator,
 ) -> Signals:
     talkers = rng.choice(len(clips), count, replace=len(clips) < count)
     parts = [_excerpt(clips[talker], samples, rate, rng) for talker in talkers]
     if rng.random() < _MUSIC_SHARE:
         singers = int(rng.random() < 0.4)
-        parts[singers:] = band(count - singers, samples, rate, rng)
+        play = partial(rendered_band, soundfont) if soundfont else band
+        parts[singers:] = play(count - singers, samples, rate, rng)
     return np.array(parts, np.float32)
 
 

@@ -1,4 +1,4 @@
-"""Training `learned`: the true order must outscore the swaps that the search tries, above all costly ones."""
+"""Training `learned`: the true permutation must outscore the swaps that the search tries."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -19,12 +19,12 @@ from bss_cli.nn.layers import Tensor, Weights
 from bss_cli.nn.matcher import Detail, Matcher, Width
 from bss_cli.nn.segments import SEGMENTS, activities, rough_order, segmented
 from bss_cli.nn.swaps import groups
-from bss_cli.nn.weights import read_tensors, write_tensors
 from bss_cli.training.examples import random_separation
-from bss_cli.training.trainer import Batch, DryClip, LearningRate, Lesson, Recipe, Steps, import_torch
+from bss_cli.training.soundfont import Soundfont, check_soundfont
+from bss_cli.training.trainer import Batch, DryClip, LearningRate, Lesson, Recipe, Steps, import_torch, kept
 
 Example = dict[str, Array]
-"""A `Graph` in its true order, and `regret` (segments, sources, outputs): the share by which a source's
+"""A `Graph` in its true permutation, and `regret` (segments, sources, outputs): the share by which a source's
 squared error grows if it is given that output there."""
 
 _WITHOUT_STEERING = 0.05
@@ -42,10 +42,12 @@ class MatcherRecipe(Recipe, frozen=True):
     batch: Batch = 2
     learning_rate: LearningRate = 4e-3
     rooms: Annotated[int, about("Rooms to simulate. Each takes 1 MB until training ends.", gt=0)] = 2400
+    soundfont: Soundfont = None
     width: Width = 64
     detail: Detail = 24
 
     def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
+        check_soundfont(self.soundfont)
         network = Matcher(self.width, self.detail)
         return Lesson(network, partial(self._loss, network, clips, scratch))
 
@@ -62,16 +64,14 @@ class MatcherRecipe(Recipe, frozen=True):
         return sum(_risk(network, weights, example, rng).log1p() for example in examples) / self.batch
 
     def _example(self, clips: Sequence[DryClip], scratch: Path, room: int) -> Example:
-        path = scratch / f"{room}.safetensors"
-        if not path.exists():
-            estimate = random_separation(clips, np.random.default_rng([self.seed, 0, room]))
+        def make() -> Example:
+            estimate = random_separation(clips, self.soundfont, np.random.default_rng([self.seed, 0, room]))
             assert estimate.references is not None
             merit = np.real(estimate.references @ hermitian(estimate.spectra))
             truth = squared_magnitude(estimate.references).sum(axis=(0, 2))
-            example = labelled(estimate, merit, truth, np.random.default_rng([self.seed, 1, room]))
-            scratch.mkdir(exist_ok=True)
-            write_tensors(path, example, {"model": "an example"})
-        return read_tensors(path)[0]
+            return labelled(estimate, merit, truth, np.random.default_rng([self.seed, 1, room]))
+
+        return kept(scratch / f"{room}.safetensors", make)
 
 
 def labelled(estimate: Estimate, merit: Array, truth: Array, rng: np.random.Generator) -> Example:
@@ -125,7 +125,7 @@ def _swaps(bonds: Array, regret: Array, rng: np.random.Generator) -> tuple[Array
     masks, costs = [], []
     for members in (runs, groups(bonds)[0]):
         inside = regret[members].cumsum(axis=0)
-        # To swap all other segments instead gives the same order.
+        # To swap all other segments instead gives the same result.
         growth = np.maximum(1 + np.array([inside, regret.sum(axis=0) - inside]), 0.5)
         nepers = np.log(growth[..., 0] * growth[..., 1]).min(axis=0)
         # Long sets overlap, so they are fewer than they seem.
