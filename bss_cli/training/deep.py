@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
@@ -29,7 +29,7 @@ from bss_cli.training.trainer import (
 Sources = Annotated[int, about("Sources to align. The clips are dealt out among them in turn.", ge=2, le=3)]
 
 Aid = Literal["fresh-patterns", "fixed-outputs", "equal-bins"]
-AIDS: tuple[Aid, ...] = get_args(Aid)
+AIDS: tuple[Aid, ...] = ("fresh-patterns", "fixed-outputs")
 
 Draw = Callable[[np.random.Generator], tuple[Array, Array, Array]]
 """Gives a batch of shuffled windows, their shuffles, and inner products (sources, sources, bins)."""

@@ -1,7 +1,7 @@
 """Hasuike, Kitamura and Watanabe 2022, Figs. 7 and 8: solvers trained on two clips, on shuffled blocks.
 
 solvers    a narrow whole-frame network with our warm-up, the default `deep`, and aligners as they ship
-causes     that network on speech, without each of our changes in turn
+causes     that network on speech, with each of our changes varied in turn
 widths     widths up to the paper's 4,096, and two lengths of training, with and without the warm-up
 published  the preset hasuike: 268 million weights and 37,500 steps
 """
@@ -38,7 +38,8 @@ NARROW = {"width": 128, "centred": True, "batch": 32, "learning_rate": 1e-3, "st
 CAUSES: dict[str, dict[str, Any]] = {
     "narrow": {},
     "no-warm-up": {"warm_up": 0},
-    **{f"no-{aid}": {"aids": [each for each in AIDS if each != aid]} for aid in AIDS},
+    **{f"only-{aid}": {"aids": [aid]} for aid in AIDS},
+    "equal-bins": {"aids": [*AIDS, "equal-bins"]},
     "not-centred": {"centred": False},
 }
 WIDTHS, LENGTHS = (128, 512, 2048, 4096), (1500, 6000)
