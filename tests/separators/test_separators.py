@@ -57,7 +57,7 @@ def test_loss_never_rises(settings, sources, channels):
     assert losses[-1] < losses[0] - 0.01
 
 
-@cases([(3, 3), (3, 2)])
+@cases([(3, 3), (3, 2)], lambda algorithm: not algorithm.dereverberates)
 def test_images_add_up_to_the_mixture(settings, sources, channels):
     problem = toy_problem(sources, channels)
     images = np.stack(list(after(5, settings, problem).images(range(channels))), axis=2)
