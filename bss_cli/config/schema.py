@@ -89,6 +89,12 @@ class Config(Settings, frozen=True):
         return any(aligner.needs_references for aligner in self.aligner)
 
     @property
+    def dereverberates(self) -> bool:
+        """Whether the outputs are meant to lack the late reverberation."""
+        by_stage = any(stage.name == "wpe" for stage in self.preprocessors)
+        return by_stage or getattr(self.algorithm, "dereverberates", False)
+
+    @property
     def preprocessors(self) -> tuple[Preprocessor, ...]:
         """The stages that run: those that are listed, among those that other settings stand for."""
         before: dict[str, dict[str, Any] | None] = {

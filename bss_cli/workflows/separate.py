@@ -61,7 +61,7 @@ def preview_job(job: Job) -> Row:
 def job_references(job: Job, rate: int, samples: int) -> tuple[References | None, list[str]]:
     """Opened first, so that a fault wastes no work. In those that nobody asked for, it is only a warning."""
     try:
-        return open_references(job.references, rate, samples, early=job.config.dereverb), []
+        return open_references(job.references, rate, samples, early=job.config.dereverberates), []
     except InputError as error:
         if job.references_found and not job.config.needs_references:
             return None, [f"There are no scores. {error}"]
