@@ -51,7 +51,9 @@ def _measure(runs: Sequence[Run]) -> list[list[Row]]:
     if config.rttm == TRUE_RTTM:
         config = structs.replace(config, rttm=str(clip.rttm))
     recording = open_inputs([clip.mixture, *clip.joined], config)
-    references = open_references(clip.references, recording.rate, recording.samples, early=config.dereverb)
+    references = open_references(
+        clip.references, recording.rate, recording.samples, early=config.dereverberates
+    )
     if references is None:
         raise InputError("It has no references. Put X_sim_1, X_sim_2, ... beside X_mix, or use a manifest.")
     diarization, warnings = given_diarization(config, recording, clip.stem)
@@ -76,7 +78,7 @@ def _for_measures(prepared: Prepared, run: Run) -> Prepared:
     recording, config = prepared.recording, prepared.config
     filters = (
         "filter_sir" in run.measures
-        and not (config.postprocessors or config.ensemble or config.dereverb or prepared.diarization)
+        and not (config.postprocessors or config.ensemble or config.dereverberates or prepared.diarization)
         and resolve(config, recording.channels, recording.samples, recording.rate).algorithm.demixes
     )
     output = Output(images="images" in run.measures, filters=filters)
