@@ -60,7 +60,8 @@ def build_app(commands: tuple[str, ...] = COMMANDS) -> typer.Typer:
     app.callback(epilog="Example: bss separate mix.wav --aligner music-cs")(_root)
     for name in commands:
         module = import_module(f"bss_cli.cli.{name.replace('-', '_')}")
-        app.command(name, epilog=f"Example: {module.EXAMPLE}")(module.command)
+        parser = getattr(module, "Parser", None)
+        app.command(name, cls=parser, epilog=f"Example: {module.EXAMPLE}")(module.command)
     return app
 
 

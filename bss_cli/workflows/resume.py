@@ -97,7 +97,7 @@ def _leaves(data: Any, key: str = "") -> Iterator[tuple[str, Any]]:
 
 def _named_files(data: Any, stem: str) -> Iterator[Path]:
     for key, value in _leaves(data):
-        if (name := key.rpartition(".")[2]) in _FILE_SETTINGS and isinstance(value, str):
+        if (name := key.rpartition(".")[2]) in _FILE_SETTINGS and value and isinstance(value, str):
             with suppress(BssError, OSError, RuntimeError):
                 path = Path(value).expanduser()
                 if name == "rttm" and path.is_dir():
