@@ -104,7 +104,7 @@ def _muted(own: Array, others: Array, size: int) -> list[tuple[int, int]]:
     def sudden(start: int) -> bool:
         """Reverberation dies away slowly, and a change of talker shows in the other channels too."""
         before, after = slice(max(start - 4, 0), start), slice(start, start + 3)
-        falls = own[after].min() < _MUTED * own[before].max(initial=0)
+        falls = own[before].max(initial=0) > max(own[after].min() / _MUTED, _LOUD_ENOUGH_TO_CUT)
         usual = own[before].sum() > 0.1 * middle * others[before].sum()
         return bool(falls and usual and others[after].min() < 10 * others[before].max(initial=0))
 
