@@ -63,7 +63,11 @@ def guided_pieces(
         if prepared.diarization:
             speaking = prepared.diarization.activity(start, stop, prepared.recording.rate).max(axis=1)
             anchor = nearest_solos(alone, speaking, (start, stop), cutting.excerpt_samples, cutting.excerpts)
-        yield numbered(pieces.separate(index, anchor), prepared).excerpt(start - stop)
+        piece = numbered(pieces.separate(index, anchor), prepared).excerpt(start - stop)
+        if index or not cutting.config.output.html:
+            # A piece stays in memory while the next is separated, and only a report's pictures read these.
+            piece = replace(piece, origin=None, estimate=replace(piece.estimate, mixture=None, steering=None))
+        yield piece
 
 
 def crossfaded(pieces: Iterator[Separation], spans: list[Span]) -> Iterator[Separation]:

@@ -28,7 +28,7 @@ class PostFilterRecipe(Recipe, frozen=True):
 
     name = "post-filter"
 
-    steps: Steps = 8800
+    steps: Steps = 10_600
     batch: Batch = 2
     learning_rate: LearningRate = 3e-3
     rooms: Annotated[int, about("Rooms to simulate. Each takes 2 MB until training ends.", gt=0)] = 1300

@@ -103,3 +103,14 @@ def test_an_overloaded_channel_does_not_steer_the_filters(clean):
         -1, 1
     )
     assert separated(Path(), signals)[0] > clean - 2
+
+
+def test_pieces_keep_the_clock_and_the_times_of_the_input(clean):
+    second = recorded(TWO[1:], 0.5, -60)
+    first = TWO[0].copy()
+    first[8 * RATE :][:800] = 0
+    files = [write(Path("a.wav"), first), write(Path("b.wav"), second)]
+    sdr, said, _ = separated(Path(), files, "--join", "--sync", "--piece-seconds", 5)
+    assert sdr > clean - 2
+    assert said.count("drops out") == 1
+    assert "Channel 1 drops out at 8.00 s for 0.050 s" in said
