@@ -15,7 +15,7 @@ RECIPES = {
     "deep-3": ["deep", *FOR_A_CORPUS, "--set", "sources=3"],
     "deep-subband": ["deep-subband"],
     "fastmvae2": ["fastmvae2"],
-    "learned": ["learned"],
+    "learned": ["learned", "--set", "soundfont={soundfont}"],
     "post-filter": [
         "post-filter",
         "--set",

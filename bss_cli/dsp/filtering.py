@@ -1,5 +1,8 @@
 """A small matrix in each bin, applied to all frames."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 
 from bss_cli.core.arrays import Array, Matrices, Power, Spectrogram, squared_magnitude
@@ -40,7 +43,7 @@ def filtered_power(filters: Matrices, spectra: Spectrogram) -> Power:
     bins, channels, frames = spectra.shape
     _, outputs, rows, _ = filters.shape
     if not kernels.library:
-        return sum(squared_magnitude(filtered(filters[:, :, row], spectra)) for row in range(rows))
+        return reduce(add, (squared_magnitude(filtered(filters[:, :, row], spectra)) for row in range(rows)))
     power = np.empty((bins, outputs, frames), np.float32)
     given = kernels.matrices(filters, (bins, outputs, rows, channels))
     kernels.call(

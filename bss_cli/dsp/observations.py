@@ -5,6 +5,8 @@ same loaded product, so the updates still minimise one loss, and no covariance i
 """
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -37,7 +39,7 @@ class Observations:
 
     def summed_power(self, filters: Matrices) -> Power:
         """`power`, summed over each output's rows of `filters` (bins, outputs, rows, channels)."""
-        return sum(self.power(filters[:, :, row]) for row in range(filters.shape[2]))
+        return reduce(add, (self.power(filters[:, :, row]) for row in range(filters.shape[2])))
 
     def covariances(self, variance: Power) -> Matrices:
         """The mean of x x^H / variance, (bins, sources, channels, channels). `variance` may have one bin."""

@@ -53,7 +53,7 @@ def describe(outputs: Array, mixture: Array) -> Features:
     with_rest = _pooled((outputs * (mixture - total).conj()).real) * level
     with_others, heard = with_total - own, heard * level
     # Rounding, and what a filter leaves far below the mixture, must not look like structure.
-    floor = _FLOOR + 1e-5 * heard
+    floor: Array = _FLOOR + 1e-5 * heard
     own, others, rest, heard = own + floor, others + floor, rest + floor, heard + floor
 
     log_own, log_others, log_heard = (_LOG_SCALE * np.log(power) for power in (own, others, heard))

@@ -66,7 +66,7 @@ class Framing:
                 )
         frames = loudness >= SILENT_FRAME * loudness.mean()
         if unreliable is not None:
-            frames = _reliable(frames, frame_shares(unreliable.any(axis=0), transform), spectra.shape[1])
+            frames = _reliable(frames, frame_shares(unreliable.max(axis=0), transform), spectra.shape[1])
         split = (
             last
             if stft.split is None

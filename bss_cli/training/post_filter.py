@@ -125,5 +125,5 @@ def _energy(spectra: Tensor) -> Tensor:
     pieces = torch.fft.irfft(spectra, frames.fft_size, norm="ortho") * window
     parts = pieces.split(frames.hop, dim=-1)
     count = spectra.shape[1] - HOPS_PER_FRAME + 1
-    signal = sum(part[:, HOPS_PER_FRAME - 1 - index :][:, :count] for index, part in enumerate(parts))
+    signal: Tensor = sum(part[:, HOPS_PER_FRAME - 1 - index :][:, :count] for index, part in enumerate(parts))
     return signal.square().sum(dim=(1, 2)) / (2 * window.square().sum() / frames.hop)

@@ -109,7 +109,7 @@ def record(
 
 def _talker(clips: Sequence[DryClip], samples: int, rng: np.random.Generator) -> Array:
     """A stretch of a clip, a little faster or slower."""
-    clip = clips[rng.integers(len(clips))]
+    clip = clips[int(rng.integers(len(clips)))]
     signal = resample_poly(clip.signal, RATE * 20, clip.rate * int(rng.integers(17, 24)))
     return np.resize(np.roll(signal, rng.integers(len(signal))), samples)
 
@@ -134,8 +134,9 @@ def _sound(samples: int, rng: np.random.Generator) -> Array:
         pitch = 10 ** rng.uniform(1.8, 3.4) * np.exp(0.4 * rng.random() ** 2 * _wander(samples, rng))
         phase = 2 * np.pi * np.cumsum(pitch) / RATE
         partials = range(1, rng.integers(2, 9))
-        carrier = sum(
-            rng.random() / each * np.sin(each * phase) * (each * pitch < RATE / 2) for each in partials
+        carrier = np.sum(
+            [rng.random() / each * np.sin(each * phase) * (each * pitch < RATE / 2) for each in partials],
+            axis=0,
         )
         carrier += 10 ** rng.uniform(-3, -1) * rng.standard_normal(samples)
     return carrier * np.exp(rng.uniform(0, 2) * np.minimum(_wander(samples, rng), 1.5))
@@ -160,7 +161,7 @@ def _coloured(signal: Array, decibels: float, rng: np.random.Generator, slope: f
 def _measured(
     rooms: Sequence[Sequence[Path]], count: int, microphones: int, rng: np.random.Generator
 ) -> Array:
-    room = rooms[rng.integers(len(rooms))]
+    room = rooms[int(rng.integers(len(rooms)))]
     files = [read_audio(room[index]) for index in rng.choice(len(room), count, replace=False)]
     chosen = rng.choice(min(len(file.signals) for file in files), microphones, replace=False)
     # Resampling by a little changes the sizes of the room and of the array.
@@ -182,7 +183,7 @@ def _diffuse(clips: Sequence[DryClip], tails: Array, samples: int, rng: np.rando
         source = _coloured(rng.standard_normal(samples, np.float32), 4, rng, slope)
         source *= swell / source.std()
         for _ in range(2 if babble else 0):
-            clip = clips[rng.integers(len(clips))].signal
+            clip = clips[int(rng.integers(len(clips)))].signal
             source += babble * np.resize(np.roll(clip, rng.integers(len(clip))), samples) / np.sqrt(2)
         tail = tails[index % len(tails)]
         onset = int(np.abs(tail[0]).argmax()) + index // len(tails) * RATE // 50

@@ -92,7 +92,7 @@ def _bar(
         yield from (Note(step, 1, 36) for step in rhythm if step % 8 != 4 and style.random() < 0.7)
         yield from (Note(step, 1, 38) for step in (4, 12))
         yield from (Note(step, 1, cymbal) for step in range(0, _BAR, pace))
-        yield from (Note(step, 1, rng.integers(40, 66)) for step in range(_BAR) if rng.random() < 0.06)
+        yield from (Note(step, 1, int(rng.integers(40, 66))) for step in range(_BAR) if rng.random() < 0.06)
         return
     lowest = key + {"bass": 26, "chords": 36, "tune": 48}[role] + (role != "bass") * 12 * style.integers(2)
     held, voices = min(1.0, style.uniform(0.5, 1.4)), style.integers(2, 5)
