@@ -40,13 +40,13 @@ def timed(function: Callable[[], Array], repeats: int) -> tuple[float, Array]:
 
 
 def compare(
-    title: str, own: Callable[[], Array], peers: dict[str, tuple[Callable[[], Array], float]]
+    title: str, own: Callable[[], Array], baselines: dict[str, tuple[Callable[[], Array], float]]
 ) -> bool:
-    """Whether each peer agrees, and takes at least its given multiple of our time."""
+    """Whether each baseline agrees, and takes at least its given multiple of our time."""
     seconds, scores = timed(own, 5)
     print(f"{title}: {seconds:.3f} s")
     met = True
-    for name, (function, target) in peers.items():
+    for name, (function, target) in baselines.items():
         theirs, expected = timed(function, 1 if name == "mir_eval" else 5)
         gap = np.abs(scores - expected).max()
         print(f"  {name}: {theirs:.3f} s, {theirs / seconds:.1f} times ours, scores within {gap:.1e} dB")

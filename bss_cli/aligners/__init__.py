@@ -39,7 +39,7 @@ class Schedule(Settings, frozen=True):
 
 @dataclass(frozen=True)
 class Alignment:
-    order: Permutation
+    permutation: Permutation
     changes: tuple[int, ...] = ()
     """How many bins each pass changed, from aligners that work in passes."""
     decided: Mapping[str, float] = field(default_factory=dict)
@@ -47,7 +47,7 @@ class Alignment:
 
 
 class Aligner(Method, frozen=True):
-    """An aligner's settings, and the function from an estimate to an order. It changes nothing."""
+    """An aligner's settings, and the function from an estimate to a permutation. It changes nothing."""
 
     family = "aligner"
     registry: ClassVar[dict[str, str]] = {

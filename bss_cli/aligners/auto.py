@@ -42,7 +42,7 @@ class Auto(Aligner, frozen=True):
         return replace(self, careful=self.careful is not False)
 
     def align(self, estimate: Estimate) -> Alignment:
-        start = Learned().align(estimate).order
+        start = Learned().align(estimate).permutation
         features = Features(estimate)
         inertia = INERTIA * np.eye(start.shape[1])[start]
         order, changes = settle(

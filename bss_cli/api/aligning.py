@@ -75,12 +75,12 @@ def align(
     aligned, record = realign(unaligned, truth), Record(rate, unaligned.samples)
     [part] = record.watched([aligned.separation])
     if is_spectrogram:
-        result = permuted(given, aligned.order)
+        result = permuted(given, aligned.permutation)
     else:
         result = (part.sources if part.images is None else part.images).reshape(*given.shape[:-1], -1)
     return Aligned(
         sources=result,
-        permutation=aligned.order,
+        permutation=aligned.permutation,
         confidence=record.diagnostics.confidence,
         warnings=unused_settings(settings, unaligned.config) + record.warnings,
         config=config_data(record.config),

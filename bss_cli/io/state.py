@@ -123,4 +123,5 @@ def _restored(arrays: dict[str, Array], saved: Config, config: Config) -> Unalig
         analyse=framing.analyse,
         mixture=recording,
         warnings=warnings,
+        by_loudness=saved.scale == "reference" and not (saved.rttm or saved.diarize or saved.close_mics),
     )

@@ -16,7 +16,7 @@ _TYPICAL_PARTNERS = 40
 class Matcher(Network, frozen=True):
     """The same weights serve all pairs of segments and of outputs, so their numbers are free.
 
-    Most of the work is done once for a pair of segments: deciding how far to trust each cue there.
+    Most of the work is done once for a pair of segments: deciding how far to trust each feature there.
     """
 
     name = "learned"

@@ -44,7 +44,7 @@ class Loop:
         self.stage = self.iteration = self.done = 0
         self.losses: list[float] = []
         self.alignments: list[AlignmentRecord] = []
-        self.order = unchanged(*problem.shape[:2])
+        self.permutation = unchanged(*problem.shape[:2])
         """All alignments so far, as one."""
         self.pending: Permutation | None = None
         """Alignments that the separator has not followed yet. After the last step it never has to."""
@@ -105,7 +105,7 @@ class Loop:
         self.alignments.append(record)
         if record.moved_bins:
             self._estimate = estimate.permuted(order)
-            self.order = permuted(self.order, order)
+            self.permutation = permuted(self.permutation, order)
             self.pending = order if self.pending is None else permuted(self.pending, order)
 
 
@@ -121,9 +121,11 @@ def align_once(
     alignment = _checked(aligner.align(shown), aligner.name, (bins, sources))
     stays = np.zeros((sources, sources))
     np.add.at(
-        stays, (alignment.order, np.arange(sources)), permuted(estimate.power.sum(axis=2), alignment.order)
+        stays,
+        (alignment.permutation, np.arange(sources)),
+        permuted(estimate.power.sum(axis=2), alignment.permutation),
     )
-    order = alignment.order[:, best_permutation(stays)]
+    order = alignment.permutation[:, best_permutation(stays)]
     moved = int((order != np.arange(sources)).any(axis=1).sum())
     seconds = perf_counter() - began
     return order, AlignmentRecord(
@@ -134,7 +136,7 @@ def align_once(
 def _checked(result: Alignment | Permutation, aligner: str, shape: tuple[int, int]) -> Alignment:
     """A table that repeats an output would lose a source in silence."""
     alignment = result if isinstance(result, Alignment) else Alignment(np.asarray(result))
-    table = alignment.order
+    table = alignment.permutation
     if table.shape != shape or table.dtype.kind not in "iu":
         raise BssError(
             f"The aligner {aligner} must return integers of the shape (bins, sources), {shape}, "

@@ -36,12 +36,16 @@ def numbered(separation: Separation, prepared: Prepared) -> Separation:
         return _in_order(separation, speakers_outputs(power, activity[:, middles]))
     if by_microphone:
         return separation
-    residue = holds_residue(power)
-    separation = _in_order(separation, np.lexsort((-power.sum(axis=1), residue)))
+    separation = _in_order(separation, loudest_first(power))
     notes = [*separation.notes, NUMBERING]
     if prepared.config.sources is None:
-        notes += _advice(int(residue.sum()), mixture.signals, mixture.rate)
+        notes += _advice(int(holds_residue(power).sum()), mixture.signals, mixture.rate)
     return replace(separation, notes=notes)
+
+
+def loudest_first(power: Array) -> Array:
+    """The outputs (outputs, blocks) by falling level, with those that hold only residue last."""
+    return np.lexsort((-power.sum(axis=1), holds_residue(power)))
 
 
 def holds_residue(power: Array) -> Array:

@@ -24,7 +24,8 @@ LEAST_FRAME_LENGTHS = 4
 WANTED_FRAME_LENGTHS = 10
 """A default frame is shortened until the recording is this many times as long, or thrice its channels."""
 _SPLIT_HZ, _SPLIT_FROM_RATE = 8000.0, 20_000
-_SHORT_SECONDS = 45
+_LONGER_FRAME_SECONDS = (9, 45)
+"""Less sound gives too few of the longer frames. A longer recording gets them when it is cut."""
 _UNCOUNTED = 4
 """The sources to plan for until they have been counted."""
 
@@ -57,8 +58,8 @@ def check_channel_count(channels: int, config: Config) -> None:
         )
 
 
-def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
-    """`config` with nothing left open, for a recording with so many usable `channels`."""
+def resolve(config: Config, channels: int, samples: int, rate: int, silent: int = 0) -> Plan:
+    """`config` with nothing left open, for usable `channels` of so many `samples`, some `silent`."""
     uncounted = config.rttm or is_counted(config)
     likely = 1 if isinstance(config.algorithm, Passthrough) else min(channels, _UNCOUNTED)
     sources = config.count or (likely if uncounted else channels)
@@ -86,8 +87,8 @@ def resolve(config: Config, channels: int, samples: int, rate: int) -> Plan:
         )
     warnings: list[str] = []
     is_default = algorithm.blind and not isinstance(config.algorithm, Algorithm)
-    # A long recording gets longer frames when it is cut.
-    longer = is_default and outputs == sources and samples < _SHORT_SECONDS * rate
+    least, most = _LONGER_FRAME_SECONDS
+    longer = is_default and outputs == sources and least * rate <= samples - silent < most * rate
     seconds = frame_seconds(outputs, channels, longer=longer, dereverberates=algorithm.dereverberates)
     if not algorithm.blind:
         seconds = _guided_frame_seconds(samples / rate)

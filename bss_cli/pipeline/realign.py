@@ -15,8 +15,10 @@ from bss_cli.core.errors import InputError
 from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.assignment import best_permutation
 from bss_cli.pipeline.chain import chain
+from bss_cli.pipeline.conditions import block_power
 from bss_cli.pipeline.framing import Framing
 from bss_cli.pipeline.loop import align_once
+from bss_cli.pipeline.numbering import loudest_first
 from bss_cli.pipeline.run import heard_at
 from bss_cli.pipeline.separation import Separation
 
@@ -38,15 +40,18 @@ class Unaligned:
     """From audio to the bins and frames of `estimate`."""
     mixture: Signals | None = None
     warnings: list[str] = field(default_factory=list)
+    by_loudness: bool = False
+    """Whether to number the outputs as a plain separation does. Otherwise each keeps most of its input."""
 
 
 @dataclass(frozen=True)
 class Realigned:
     separation: Separation
-    order: Permutation
+    permutation: Permutation
     """Over all bins. Those that hold nothing keep theirs."""
+    moved_bins: int
     correct: tuple[Array, Array] | None
-    """Whether each bin of the estimate had the true order before, and has it after. It needs references."""
+    """With references, whether each bin of the estimate had the true permutation before, and after."""
 
 
 def aligning_config(asked: Config, **facts: Any) -> Config:
@@ -95,7 +100,14 @@ def realign(unaligned: Unaligned, references: Signals | None = None) -> Realigne
 
     whole = unchanged(bins, sources)
     whole[unaligned.framing.bins] = order
-    spectra, heard = permuted(unaligned.spectra, whole), microphone if channels > 1 else 0
+    moved = int((order != before).any(axis=1).sum())
+    heard = microphone if channels > 1 else 0
+    if unaligned.by_loudness:
+        audio = unaligned.render(permuted(unaligned.spectra[:, :, heard], whole))
+        numbering = loudest_first(block_power(audio, estimate.rate))
+        estimate = estimate.permuted(np.broadcast_to(numbering, order.shape))
+        order, whole = order[:, numbering], whole[:, numbering]
+    spectra = permuted(unaligned.spectra, whole)
     images = None
     if config.output.images:
         images = np.stack([unaligned.render(spectra[:, :, channel]) for channel in range(channels)], axis=1)
@@ -114,9 +126,9 @@ def realign(unaligned: Unaligned, references: Signals | None = None) -> Realigne
         seconds=perf_counter() - began,
     )
     if truth is None or truth.shape[1] != sources:
-        return Realigned(separation, whole, None)
+        return Realigned(separation, whole, moved, None)
     true = true_order(unaligned.estimate.spectra, truth)
-    return Realigned(separation, whole, (correct_bins(before, true), correct_bins(order, true)))
+    return Realigned(separation, whole, moved, (correct_bins(before, true), correct_bins(order, true)))
 
 
 def correct_bins(order: Permutation, true: Permutation) -> Array:

@@ -49,7 +49,7 @@ def run_shared(
         mixture = stage.process(mixture)
         if not isinstance(mixture, Mixture) or mixture.samples != given.samples:
             raise BssError(f"The preprocessor {stage.name} must return the mixture, with its length kept.")
-    plans = [resolve(config, len(mixture.signals), mixture.samples, mixture.rate) for config in configs]
+    plans = [_plan(config, mixture) for config in configs]
     config = plans[0].config
     check_memory(memory_needed(config, *mixture.signals.shape))
 
@@ -71,6 +71,11 @@ def heard_at(references: Signals, microphone: int, samples: int) -> Signals:
     """References (sources, channels or 1, any length) at one microphone, cut or padded to `samples`."""
     heard = references[:, microphone if microphone < references.shape[1] else 0, :samples]
     return np.pad(heard, ((0, 0), (0, samples - heard.shape[1]))).astype(np.float32, copy=False)
+
+
+def _plan(config: Config, mixture: Mixture) -> Plan:
+    silent = mixture.samples - int(np.count_nonzero(mixture.signals.any(axis=0)))
+    return resolve(config, *mixture.signals.shape, mixture.rate, silent)
 
 
 def _begin(mixture: Mixture, plan: Plan, *, trace: bool = False) -> tuple[Loop, Framing, Spectrogram]:
@@ -95,7 +100,7 @@ def _outputs(synthesis: Synthesis, truth: Signals | None) -> tuple[Outputs, list
     everywhere = config.output.images or any(stage.needs_images for stage in stages)
 
     def separate(mixture: Mixture, member: Config) -> Outputs:
-        plan = resolve(member, len(mixture.signals), mixture.samples, mixture.rate)
+        plan = _plan(member, mixture)
         members.append(plan.config)
         loop, framing, spectra = _begin(mixture, plan)
         loop.finish(timetables(loop, [plan.config.aligner])[0], _analysed(truth, framing), None)
@@ -133,7 +138,7 @@ def _finish(
         notes=list(outputs.notes),
         losses=loop.losses,
         alignments=loop.alignments,
-        permutation=loop.order,
+        permutation=loop.permutation,
         estimate=loop.estimate(),
         seconds=seconds + perf_counter() - began,
         filters=filters,

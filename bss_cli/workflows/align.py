@@ -97,9 +97,9 @@ def align_job(job: AlignJob, progress: Callable[[float, float], None] | None = N
     def add_files(folder: Path) -> None:
         write_csv(folder / "permutation.csv", _permutation_rows(aligned, unaligned), ())
         if given is not None and hints.axes:
-            np.save(folder / "spectrogram.npy", hints.axes.restore(permuted(given, aligned.order)))
+            np.save(folder / "spectrogram.npy", hints.axes.restore(permuted(given, aligned.permutation)))
 
-    columns: Row = {"moved_bins": int((aligned.order != np.sort(aligned.order)).any(axis=1).sum())}
+    columns: Row = {"moved_bins": aligned.moved_bins}
     if aligned.correct:
         before, after = (float(correct.mean()) for correct in aligned.correct)
         columns |= {"correct_bins": after, "correct_bins_before": before}
@@ -207,7 +207,9 @@ def _permutation_rows(aligned: Realigned, unaligned: Unaligned) -> list[Row]:
     frequencies = framing.transform.frequencies(framing.rate).tolist()
     rows: list[Row] = [
         {"bin": index, "frequency": frequency} | {f"source_{n}": old + 1 for n, old in enumerate(order, 1)}
-        for index, (frequency, order) in enumerate(zip(frequencies, aligned.order.tolist(), strict=True))
+        for index, (frequency, order) in enumerate(
+            zip(frequencies, aligned.permutation.tolist(), strict=True)
+        )
     ]
     for index, row in enumerate(rows[framing.bins]):
         row["confidence"] = float(aligned.separation.bin_confidence[index])

@@ -97,7 +97,7 @@ class Patterns:
         self.before = [self._sdr(each.spectra) for each in self.shuffled]
 
     def improvement(self, aligner: Aligner) -> str:
-        after = [self._sdr(permuted(each.spectra, aligner.align(each).order)) for each in self.shuffled]
+        after = [self._sdr(permuted(each.spectra, aligner.align(each).permutation)) for each in self.shuffled]
         gains = np.subtract(after, self.before)
         return f"{np.median(gains):.1f} ({gains.min():.1f})"
 

@@ -71,18 +71,20 @@ def test_power_ratio_is_wangs_procedure(estimate):
         correlation = np.corrcoef(centroid, ratio[index])[:3, 3:]
         literal[index] = best_of_all(lambda order, table=correlation: table[:, order].trace())
         centroid += ratio[index, literal[index]]
-    assert parse(Aligner, "power-ratio").align(estimate).order.tolist() == [literal[f] for f in range(40)]
+    assert parse(Aligner, "power-ratio").align(estimate).permutation.tolist() == [
+        literal[f] for f in range(40)
+    ]
 
 
 def test_murata_can_smooth_its_envelopes(estimate):
     envelopes = uniform_filter1d(np.sqrt(estimate.power), 5, mode="constant")
-    found = parse(Aligner, {"name": "murata", "smoothing": 2}).align(estimate).order
+    found = parse(Aligner, {"name": "murata", "smoothing": 2}).align(estimate).permutation
     np.testing.assert_array_equal(found, grow_centroid(envelopes, similarity(envelopes)))
 
 
 def test_sawadas_clustering_alone_leaves_each_bin_nearest_the_centroids(estimate):
     alignment = parse(Aligner, {"name": "sawada", "refine": False}).align(estimate)
-    activity = permuted(standardised(power_ratio(estimate.power)), alignment.order)
+    activity = permuted(standardised(power_ratio(estimate.power)), alignment.permutation)
     for table in standardised(activity.sum(axis=0)) @ activity.mT:
         assert best_of_all(lambda order, table=table: table[:, order].trace()) == [0, 1, 2]
     assert alignment.changes.count(0) == 1
@@ -92,14 +94,14 @@ def test_lrj_by_assignment_equals_the_exhaustive_search(estimate):
     fast, slow = (
         parse(Aligner, {"name": "lrj", "exhaustive": each}).align(estimate) for each in (False, True)
     )
-    np.testing.assert_array_equal(fast.order, slow.order)
+    np.testing.assert_array_equal(fast.permutation, slow.permutation)
     assert fast.changes == slow.changes
     assert fast.changes[0] > fast.changes[-1] == 0
 
 
 def test_reduced_lrj_swaps_one_pair_in_a_pass(estimate):
     alignment = parse(Aligner, {"name": "reduced-lrj", "passes": 1}).align(estimate)
-    moved = (alignment.order != np.arange(3)).sum(axis=1)
+    moved = (alignment.permutation != np.arange(3)).sum(axis=1)
     assert set(moved) == {0, 2}
     assert alignment.changes == (np.count_nonzero(moved),)
 
@@ -120,7 +122,7 @@ def test_hbp_inpaints_the_models_variance_and_matches_the_separated_power_to_it(
     variance, order = np.tile(envelopes, (40, 1, 1)), shuffle(40, 3)
     power, frequencies = permuted(variance, order), np.linspace(0, 8000, 40)
     estimate = Estimate(np.sqrt(power), power, frequencies, 16_000, variance=variance)
-    found = parse(Aligner, {"name": "hbp", "bands": [[2000, None]]}).align(estimate).order
+    found = parse(Aligner, {"name": "hbp", "bands": [[2000, None]]}).align(estimate).permutation
     assert (permuted(order, found)[frequencies >= 2000] == np.arange(3)).all()
 
 

@@ -23,7 +23,7 @@ KNOWN_FAILURES = {
 
 
 def restored(settings, estimate, order):
-    found = parse(Aligner, settings).align(estimate.permuted(order)).order
+    found = parse(Aligner, settings).align(estimate.permuted(order)).permutation
     assert (np.sort(found) == np.arange(order.shape[1])).all()
     return share_restored(order, found)
 
@@ -83,9 +83,9 @@ def test_music_leaves_the_bins_in_which_two_directions_alias():
     estimate, order = plane_waves(np.array([[0, -6e-4], [0, 4e-4]]), np.ones(80)), shuffle(257, 2)
     alignment = parse(Aligner, {"name": "music-cs", "veto": False}).align(estimate.permuted(order))
     aliased = np.arange(257) % 32 == 0
-    assert (alignment.order[aliased] == [0, 1]).all()
+    assert (alignment.permutation[aliased] == [0, 1]).all()
     clear = np.abs(np.arange(257) % 32 - 16) < 14
-    assert share_restored(order[clear], alignment.order[clear]) == 1
+    assert share_restored(order[clear], alignment.permutation[clear]) == 1
     assert clear.mean() <= alignment.decided["music"] <= 1 - aliased.mean()
     assert alignment.decided["veto"] == 0
 
@@ -97,8 +97,8 @@ def test_the_veto_gets_the_credit_where_direction_cannot_tell():
         parse(Aligner, {"name": "music-cs", "veto": veto}).align(estimate.permuted(order))
         for veto in (False, True)
     )
-    assert (alone.order == [0, 1]).all()
-    assert share_restored(order, both.order) == 1
+    assert (alone.permutation == [0, 1]).all()
+    assert share_restored(order, both.permutation) == 1
     assert both.decided == {"music": 0, "veto": 1}
 
 

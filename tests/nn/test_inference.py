@@ -28,7 +28,7 @@ seeds = st.integers(0, 2**32 - 1)
 
 def restored(settings, estimate, order):
     """The share of the energy that is put back."""
-    found = parse(Aligner, settings).align(estimate.permuted(order)).order
+    found = parse(Aligner, settings).align(estimate.permuted(order)).permutation
     return share_restored(order, found, estimate.power.sum(axis=(1, 2)))
 
 
@@ -51,7 +51,7 @@ def test_any_estimate_gets_an_order(name, bins, sources, frames, seed):
     estimate = replace(
         estimate, **{part: getattr(estimate, part) * heard for part in ("spectra", "power", "steering")}
     )
-    assert (np.sort(parse(Aligner, name).align(estimate).order) == unchanged(bins, sources)).all()
+    assert (np.sort(parse(Aligner, name).align(estimate).permutation) == unchanged(bins, sources)).all()
 
 
 @pytest.mark.parametrize("gain", [2.0**-20, 2.0**20])
@@ -59,7 +59,9 @@ def test_any_estimate_gets_an_order(name, bins, sources, frames, seed):
 def test_level_does_not_matter(voices, name, gain):
     estimate, aligner = voices(2, 512).permuted(shuffle(257, 2)), parse(Aligner, name)
     scaled = replace(estimate, power=estimate.power * gain, spectra=estimate.spectra * gain**0.5)
-    assert (aligner.align(scaled).order == aligner.align(estimate).order).all(axis=1).mean() > 0.99
+    assert (aligner.align(scaled).permutation == aligner.align(estimate).permutation).all(
+        axis=1
+    ).mean() > 0.99
 
 
 def test_learned_orders_eighteen_sources():
@@ -146,7 +148,7 @@ def test_the_inpainter_never_sees_the_masked_band(voices, fft_size):
 def test_hbp_mends_blocks_with_the_network(voices, sources):
     order = np.vstack([unchanged(256, sources), shuffle(769, sources, block=10)])
     aligner = parse(Aligner, {"name": "hbp", "inpainter": "network", "bands": [[2000, None]]})
-    assert share_restored(order, aligner.align(voices(sources).permuted(order)).order) > 0.9
+    assert share_restored(order, aligner.align(voices(sources).permuted(order)).permutation) > 0.9
 
 
 @pytest.mark.parametrize(("channels", "fft_size", "aligner"), [(2, 2048, "none"), (3, 512, "learned")])
@@ -160,7 +162,7 @@ def test_fastmvae2_separates_voices(voices, channels, fft_size, aligner):
     first_loss = separator.loss()
     for _ in range(25):
         separator.step()
-    separator.permute(parse(Aligner, aligner).align(separator.estimate()).order)
+    separator.permute(parse(Aligner, aligner).align(separator.estimate()).permutation)
     found = separator.estimate().spectra
     error = min(squared_magnitude(each - truth.spectra).sum() for each in (found, found[:, ::-1]))
     assert error < 0.05 * truth.power.sum()

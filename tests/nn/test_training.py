@@ -76,7 +76,7 @@ def test_deep_learns_new_shuffles_from_two_clips(clips, voices, tmp_path):
         )
     )
     estimate, order = voices(2), shuffle(1025, 2, block=16, seed=5)
-    found = Deep(weights=str(tmp_path / "model")).align(estimate.permuted(order)).order
+    found = Deep(weights=str(tmp_path / "model")).align(estimate.permuted(order)).permutation
     assert share_restored(order, found, estimate.power.sum(axis=(1, 2))) > 0.95
 
 
@@ -85,7 +85,7 @@ def test_a_whole_frame_network_fits_only_its_own_frames(clips, voices, tmp_path)
     aligner, whole = Deep(weights=str(tmp_path / "model")), voices(2, 256)
     whole.power[:3] = whole.power[100:] = 0
     part = replace(whole, power=whole.power[3:100], frequencies=whole.frequencies[3:100])
-    assert (aligner.align(part).order == aligner.align(whole).order[3:100]).mean() > 0.98
+    assert (aligner.align(part).permutation == aligner.align(whole).permutation[3:100]).mean() > 0.98
     with pytest.raises(InputError, match=r"frames of 256 samples.*these have 512"):
         aligner.align(voices(2, 512))
     with pytest.raises(InputError, match="orders 2 sources, not 3"):

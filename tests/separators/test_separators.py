@@ -101,7 +101,7 @@ def test_fastmnmf_keeps_the_sources_of_an_underdetermined_start(sources, channel
     problem, algorithm = toy_problem(sources, channels, frames=200), parse(Algorithm, "fastmnmf")
     assert algorithm.for_underdetermined().start.name == "cacgmm"
     start = after(20, "cacgmm", problem).estimate()
-    start = start.permuted(parse(Aligner, "sawada").align(start).order)
+    start = start.permuted(parse(Aligner, "sawada").align(start).permutation)
     separator = algorithm.begin(problem, start, np.random.default_rng(0))
     for _ in range(10):
         separator.step()
