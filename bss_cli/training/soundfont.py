@@ -21,6 +21,7 @@ Soundfont = Annotated[
 
 _RATE = 32_000
 _GAP_SECONDS = 0.5
+_TRIES, _AUDIBLE = 10, 1e-5
 _DRUM_CHANNEL = 9
 _SCALE = (0, 2, 4, 5, 7, 9, 11)
 _BAR = 16
@@ -51,6 +52,15 @@ def check_soundfont(path: str | None) -> None:
 
 def rendered_band(soundfont: str, players: int, samples: int, rate: int, rng: np.random.Generator) -> Signals:
     """A part for each player. They share a tempo, a key and chords, and often a rhythm."""
+    # Some instruments have no sample for the pitches that they are given.
+    for _ in range(_TRIES):
+        parts = _band(soundfont, players, samples, rate, rng)
+        if parts.std(axis=1).min() > _AUDIBLE:
+            return parts
+    raise ConfigError(f"FluidSynth made no sound from {soundfont}. Give a General MIDI .sf2 file.")
+
+
+def _band(soundfont: str, players: int, samples: int, rate: int, rng: np.random.Generator) -> Signals:
     seconds, step_seconds = samples / rate, rng.uniform(0.09, 0.22)
     key, chords = int(rng.integers(12)), rng.integers(7, size=4).repeat(rng.integers(1, 3))
     shared = _rhythm(rng)
@@ -131,6 +141,6 @@ def _render(soundfont: str, events: list[tuple[float, bytes]]) -> Array:
             check=False,
         )
         audio = np.fromfile(sound, np.float32) if sound.exists() else np.zeros(0)
-    if done.returncode or not audio.any():
-        raise ConfigError(f"FluidSynth made no sound from {soundfont}. Give a General MIDI .sf2 file.")
+    if done.returncode or not len(audio):
+        raise ConfigError(f"FluidSynth could not play {soundfont}. Give a General MIDI .sf2 file.")
     return audio.reshape(-1, 2).mean(axis=1)
