@@ -30,11 +30,15 @@ def config_data(config: Config) -> dict[str, Any]:
     return data
 
 
-def chosen_algorithm(algorithm: Algorithm | dict[str, Any], case: Case) -> Algorithm:
-    """The algorithm that was named, or else the default for this case with the given adjustments."""
+def chosen_algorithm(algorithm: Algorithm | dict[str, Any], case: Case, *, aligned: bool = True) -> Algorithm:
+    """The algorithm that was named, or else the default for this case with the given adjustments.
+
+    A start that is not `aligned` is not smoothed, since neighbouring bins then hold different sources.
+    """
     if isinstance(algorithm, Algorithm):
         return algorithm.for_underdetermined() if case == "underdetermined" else algorithm
-    return parse(Algorithm, _adjusted(ALGORITHMS[case], algorithm), "algorithm")
+    defaults = {key: value for key, value in ALGORITHMS[case].items() if aligned or key != "smoothing"}
+    return parse(Algorithm, _adjusted(defaults, algorithm), "algorithm")
 
 
 def _adjusted(defaults: dict[str, Any], adjustments: dict[str, Any]) -> dict[str, Any]:

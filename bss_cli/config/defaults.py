@@ -7,13 +7,14 @@ Case = Literal["overdetermined", "extraction", "determined", "underdetermined"]
 
 _FDICA = {"name": "fdica", "iterations": 15}
 _ILRMA = {"name": "ilrma", "iterations": 20, "bases": 16, "update": "ip2", "start": _FDICA}
+_CACGMM = {"name": "cacgmm", "iterations": 30}
 _EXTRACTION = _ILRMA | {"iterations": 15, "start": _FDICA | {"iterations": 10}}
 
 ALGORITHMS: dict[Case, dict[str, Any]] = {
-    "overdetermined": {"name": "fca", "iterations": 3, "start": _EXTRACTION},
+    "overdetermined": {"name": "fca", "iterations": 3, "smoothing": 15, "start": _EXTRACTION},
     "extraction": _EXTRACTION,
     "determined": _ILRMA,
-    "underdetermined": {"name": "fca", "iterations": 10, "start": {"name": "cacgmm", "iterations": 30}},
+    "underdetermined": {"name": "fca", "iterations": 10, "smoothing": 20, "start": _CACGMM},
 }
 
 

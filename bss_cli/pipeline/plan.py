@@ -78,7 +78,10 @@ def resolve(config: Config, channels: int, samples: int, rate: int, silent: int 
     if channels > 1 or isinstance(config.algorithm, Algorithm):
         # Spare outputs are of use only if the algorithm leaves the noise in them.
         demixing = synthesis != "stft" or outputs > sources
-        algorithm = chosen_algorithm(config.algorithm, case(outputs, channels, filters=demixing))
+        aligned = any(_aligns_start(aligner) for aligner in config.aligner)
+        algorithm = chosen_algorithm(
+            config.algorithm, case(outputs, channels, filters=demixing), aligned=aligned
+        )
     check_abilities(algorithm, sources, channels, filters=synthesis != "stft")
     check_stages(config, algorithm, sources, spare=outputs > sources)
     if config.scale == "minimal-distortion" and sources > channels:
@@ -196,6 +199,10 @@ def _fft_size(length: float) -> int:
     sizes = [factor * 2**power for power in range(20) for factor in (2, 3)]
     allowed = [size for size in sizes if MIN_FFT_SIZE <= size <= MAX_FFT_SIZE]
     return min(allowed, key=lambda size: abs(math.log(size / length)))
+
+
+def _aligns_start(aligner: Aligner) -> bool:
+    return aligner.name != "none" and (aligner.schedule is None or aligner.schedule.after_start)
 
 
 def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str]) -> Aligner:

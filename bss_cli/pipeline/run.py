@@ -50,6 +50,8 @@ def run_shared(
         if not isinstance(mixture, Mixture) or mixture.samples != given.samples:
             raise BssError(f"The preprocessor {stage.name} must return the mixture, with its length kept.")
     plans = [_plan(config, mixture) for config in configs]
+    if any(plan.algorithm != plans[0].algorithm for plan in plans):
+        return [run(given, each, references=references, progress=progress, trace=trace) for each in configs]
     config = plans[0].config
     check_memory(memory_needed(config, *mixture.signals.shape))
 

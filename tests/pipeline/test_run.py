@@ -44,6 +44,16 @@ def test_the_defaults_separate(talkers, channels, chosen, least):
     np.testing.assert_allclose(result.sources.sum(axis=0), truth.sum(axis=0)[0], atol=1e-4)
 
 
+def test_the_default_smooths_its_start_only_once_that_is_aligned():
+    aligners = ["auto", "none", {"name": "auto", "schedule": {"after_start": False, "end": True}}]
+    configs = [load_config({"sources": 2, "aligner": aligner}) for aligner in aligners]
+    recording = Mixture.of(mixture(channels=3), RATE)
+    results = run_shared(recording, configs)
+    assert [result.config.algorithm.smoothing > 0 for result in results] == [True, False, False]
+    for config, result in zip(configs, results, strict=True):
+        np.testing.assert_array_equal(result.sources, run(recording, config).sources)
+
+
 @pytest.mark.parametrize("changes", [{"sources": 1}, {"sources": 2, "output.filters": True}])
 def test_the_default_is_linear_where_it_must_be(changes):
     recording = mixture(channels=3)
