@@ -54,7 +54,7 @@ class Separation:
     @property
     def confidence(self) -> float | None:
         """From 0 to 1. With one source there is no permutation to doubt, nor with given turns."""
-        if self.estimate.power.shape[1] <= 1 or not getattr(self.config.algorithm, "blind", True):
+        if len(self.sources) <= 1 or not getattr(self.config.algorithm, "blind", True):
             return None
         return overall_confidence(self.estimate, self.bin_confidence)
 

@@ -77,3 +77,12 @@ def test_a_good_second_is_not_doubted():
     diagnostics = Diagnostics(RATE)
     diagnostics.add(run(Mixture.of(mixture(1), RATE), config))
     assert diagnostics.warnings == []
+
+
+def test_the_spare_outputs_of_a_lone_talker_raise_no_doubt():
+    noisy = images(4, channels=3)[0] + 0.01 * np.random.default_rng(0).standard_normal((3, 4 * RATE))
+    result = run(Mixture.of(noisy, RATE), build_config({"sources": 1, "postprocess": ["drop-spare"]}))
+    diagnostics = Diagnostics(RATE)
+    diagnostics.add(result)
+    assert result.estimate.power.shape[1] == 3
+    assert (diagnostics.confidence, diagnostics.warnings) == (None, [])

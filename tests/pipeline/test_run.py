@@ -63,11 +63,11 @@ def test_the_default_is_linear_where_it_must_be(changes):
 
 
 @pytest.mark.parametrize("algorithm", ["auxiva", "ilrma", "fdica"])
-def test_spare_microphones_help(algorithm):
+def test_spare_microphones_help_against_noise(algorithm):
     truth = images(4, channels=5)
-    noisy = truth.sum(axis=0) + 0.003 * np.random.default_rng(0).standard_normal(truth.shape[1:])
+    noisy = truth.sum(axis=0) + 0.01 * np.random.default_rng(0).standard_normal(truth.shape[1:])
     changes = {"algorithm": algorithm, "sources": 2, "algorithm.iterations": 30}
-    assert sdr(separated(changes, noisy), truth) > sdr(separated(changes, noisy[:2]), truth) + 1
+    assert sdr(separated(changes, noisy), truth) > sdr(separated(changes, noisy[:2]), truth) + 3
 
 
 def test_iterations_are_exact_and_the_loss_is_kept():
