@@ -25,7 +25,7 @@ from bss_cli.workflows.rooms.rendering import simulate_scene
 Scene = tuple[InMemory, int, Diarization | None]
 
 STEREO = {"array": {"microphones": 2, "spacing": 0.1}, "sources.0.angle": "0..180"}
-AT_ONCE = {"turns": None, "seconds": 10}
+AT_ONCE = {"turns": None, "sources.0.share": 1, "seconds": 10}
 # Each kind is the preset random-meetings with these changes, and goes through these counts of talkers.
 KINDS: dict[str, tuple[dict[str, Any], tuple[int, ...]]] = {
     "Turns, 1 to 4 talkers, 4 microphones": ({}, (1, 2, 3, 4)),

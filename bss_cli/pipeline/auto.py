@@ -112,7 +112,7 @@ class _Choices:
             self._set(postprocess=(DropSpare(), *config.postprocess))
 
     def refinement(self) -> None:
-        """The post-filter gains after a blind separation, but not after gss or before the mask of denoise."""
+        """The post-filter gains after a blind separation, but not after gss."""
         from bss_cli.postprocess.post_filter import PostFilter
 
         config, asked = self.config, self.asked
@@ -124,7 +124,7 @@ class _Choices:
         # With three or more channels, WPE alone serves a lone talker better.
         if config.dereverb and not (self.lone and self.channels > 2):
             self._set(postprocess=(*config.postprocess, PostFilter(remove="reverberation")))
-        elif not (self.lone or guided or config.denoise or isinstance(config.algorithm, Passthrough)):
+        elif not (self.lone or guided or isinstance(config.algorithm, Passthrough)):
             self._set(postprocess=(*config.postprocess, PostFilter()))
 
     @property
