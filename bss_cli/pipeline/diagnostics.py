@@ -71,14 +71,14 @@ class Diagnostics:
         """From 0 to 1: the lesser of that in the permutation, and that in having two distinct outputs."""
         if not self._confidences:
             return None
-        best = self._most_distinct()
-        return min(sum(self._confidences) / len(self._confidences), best.confidence if best else 1.0)
+        output = self._telling()
+        return min(sum(self._confidences) / len(self._confidences), output.confidence if output else 1.0)
 
     @property
     def warnings(self) -> list[str]:
-        best = self._most_distinct()
-        failed = best is not None and best.confidence < DOUBTFUL
-        causes = [best.cause] if best and failed else []
+        output = self._telling()
+        failed = output is not None and output.confidence < DOUBTFUL
+        causes = [output.cause] if output and failed else []
         if self._doubts:
             where = f" in {len(self._doubts)} of {self._pieces} pieces, first at {self._doubts[0]:.0f} s"
             causes.append(
@@ -87,12 +87,14 @@ class Diagnostics:
             )
         if not causes:
             return self._warnings
-        least = min(*self._confidences, best.confidence if best else 1.0)
+        least = min(*self._confidences, output.confidence if output else 1.0)
         return [*self._warnings, f"The result is doubtful (confidence {least:.2f}): {' '.join(causes)}"]
 
-    def _most_distinct(self) -> Symptoms | None:
-        """Spare outputs hold only noise and reverberation, and that is no failure while another is good."""
-        return max(self._statistics.symptoms(), key=lambda each: (each.confidence, each.level), default=None)
+    def _telling(self) -> Symptoms | None:
+        """The most distinct output, since spare ones may hold only noise. A loud copy fails all the same."""
+        symptoms = self._statistics.symptoms()
+        copies = [each for each in symptoms if each.is_loud_copy]
+        return max(copies or symptoms, key=lambda each: (each.confidence, each.level), default=None)
 
 
 def _as_written(part: Separation) -> float:

@@ -17,11 +17,13 @@ _BLOCK_FRAMES = 12
 # scripts/confidence.py measures what these catch.
 _EMPTY, _EMPTY_RANGE = -22.0, 10.0  # dB
 _SHARED = 0.2  # overlap times coherence. Good separations of speech have half of that.
+_OVERLAP = 0.53
+_LOUD = -9.0  # dB
 _SPEECH_TONALITY = 0.3
 _ENOUGH_FRAMES = 96
 _APART = 0.2
 _UNSTEADY = 0.4
-_ALIKE = 0.28
+_ALIKE, _SAME = 0.28, 0.8
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Symptoms:
         return max(min(self._presence, self._distinctness, 1), 0)
 
     @property
+    def is_loud_copy(self) -> bool:
+        """Whether it plainly holds a large part of the loudest output's source."""
+        return self.level > _LOUD and self.likeness > _ALIKE and not self.confidence
+
+    @property
     def cause(self) -> str:
         """The likeliest reason for a low confidence, and the way out."""
         if self._presence <= max(self._distinctness, DOUBTFUL):
@@ -56,7 +63,7 @@ class Symptoms:
                 "(try -n auto), or too little spatial information, as when a channel is a filtered copy of "
                 "another or is out of step (try --sync)."
             )
-        if self.coherence > _UNSTEADY and self.coherence > self.overlap - 0.1:
+        if self.coherence > max(_UNSTEADY, self.overlap - 0.1) and self.likeness < _SAME:
             return (
                 "no fixed filter fits, so the outputs partly cancel each other. The channels may be out of "
                 "step (try --sync) or processed, or the talkers may move (try --follow)."
@@ -79,12 +86,10 @@ class Symptoms:
 
     @property
     def _distinctness(self) -> float:
-        limit = (
-            _SHARED
-            * max(self.tonality / _SPEECH_TONALITY, 1) ** 1.5
-            * max(_ENOUGH_FRAMES / self.frames, 1) ** 0.5
-        )
-        return DOUBTFUL + 2 * (1 - DOUBTFUL) * (1 - self.overlap * self.coherence / limit)
+        tonal, brief = max(self.tonality / _SPEECH_TONALITY, 1), max(_ENOUGH_FRAMES / self.frames, 1)
+        shared = self.overlap * self.coherence / (_SHARED * tonal**1.5)
+        overlapping = (self.overlap / (_OVERLAP * tonal)) ** 2
+        return DOUBTFUL + 2 * (1 - DOUBTFUL) * (1 - max(shared, overlapping) / brief**0.5)
 
 
 class Statistics:

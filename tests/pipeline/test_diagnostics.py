@@ -37,6 +37,7 @@ def diagnosed(*pieces):
         ([FIRST + SECOND, 0.01 * NOISE[0]], "nearly empty"),
         ([FIRST + SECOND, 0 * FIRST], "nearly empty"),
         ([FIRST + 0.8 * SECOND, np.roll(SECOND + 0.8 * FIRST, 300)], "copies"),
+        ([FIRST, 0.7 * np.roll(FIRST, 100), 0.5 * SECOND], "copies"),
         ([FIRST + SWAYING, SECOND - SWAYING], "--sync"),
         (lfilter([1], [1, -0.5], NOISE) * 5 + [FIRST, SECOND], "loud noise"),
     ],
