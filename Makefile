@@ -27,7 +27,7 @@ bench: $(VENV)/.installed-dev
 	done; exit $$status
 
 quality: $(VENV)/.installed-dev
-	for table in defaults rooms aligners algorithms repair; do $(BIN)/python scripts/quality.py $$table || exit; done
+	for table in presets defaults rooms sisec post-filter aligners music algorithms repair; do $(BIN)/python scripts/quality.py $$table || exit; done
 
 reference: $(VENV)/.installed
 	$(BIN)/python scripts/write_reference.py
