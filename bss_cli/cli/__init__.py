@@ -68,6 +68,7 @@ def build_app(commands: tuple[str, ...] = COMMANDS) -> typer.Typer:
 def main() -> None:
     # The kernels bring their own threads; a BLAS pool that spins beside them would only take their cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     named = tuple(word for word in sys.argv[1:2] if word in COMMANDS)
     try:
         with stoppable(), warnings.catch_warnings():
