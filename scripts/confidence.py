@@ -1,6 +1,6 @@
 """How many failed separations carry a warning, and how many good ones are called doubtful.
 
-python scripts/confidence.py [--seed 1] [--rounds 6]        about 20 s a round; needs BSS_DATA
+python scripts/confidence.py [--seed 2] [--rounds 6]        about 20 s a round; needs BSS_DATA
 """
 
 import argparse
@@ -51,7 +51,7 @@ def print_row(name: str, outcomes: list[Outcome]) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--seed", type=int, default=1, help="The limits were chosen on seed 0.")
+    parser.add_argument("--seed", type=int, default=2, help="The limits were chosen on seed 0.")
     parser.add_argument("--rounds", type=int, default=6)
     arguments = parser.parse_args()
     outcomes = [outcome(kind, run) for kind, run in runs(arguments.seed, arguments.rounds)]
