@@ -77,7 +77,7 @@ def heard_at(references: Signals, microphone: int, samples: int) -> Signals:
 
 def _plan(config: Config, mixture: Mixture) -> Plan:
     silent = mixture.samples - int(np.count_nonzero(mixture.signals.any(axis=0)))
-    return resolve(config, *mixture.signals.shape, mixture.rate, silent)
+    return resolve(config, len(mixture.signals), mixture.samples, mixture.rate, silent)
 
 
 def _begin(mixture: Mixture, plan: Plan, *, trace: bool = False) -> tuple[Loop, Framing, Spectrogram]:
