@@ -44,6 +44,11 @@ def test_the_defaults_separate(talkers, channels, chosen, least):
     np.testing.assert_allclose(result.sources.sum(axis=0), truth.sum(axis=0)[0], atol=1e-4)
 
 
+@pytest.mark.parametrize(("aligner", "iterations"), [("auto", [15]), ("sawada", [15, 35])])
+def test_auto_leaves_the_permutation_of_the_defaults_last_stage(aligner, iterations):
+    assert moments(separated({"aligner": aligner}, settings={})) == [(aligner, at) for at in iterations]
+
+
 def test_the_default_smooths_its_start_only_once_that_is_aligned():
     aligners = ["auto", "none", {"name": "auto", "schedule": {"after_start": False, "end": True}}]
     configs = [load_config({"sources": 2, "aligner": aligner}) for aligner in aligners]
