@@ -104,7 +104,8 @@ def resolve(config: Config, channels: int, samples: int, rate: int, silent: int 
     elif stft.split and not algorithm.blind:
         warnings.append(f"{algorithm.name} cannot use stft.split, so it works on all bins.")
         stft = replace(stft, split=None)
-    chain = tuple(_scheduled(aligner, algorithm, warnings, is_default) for aligner in config.aligner)
+    is_plain = is_default and outputs == sources
+    chain = tuple(_scheduled(aligner, algorithm, warnings, is_plain) for aligner in config.aligner)
     resolved = replace(
         config,
         sources=sources,
@@ -205,7 +206,8 @@ def _aligns_start(aligner: Aligner) -> bool:
     return aligner.name != "none" and (aligner.schedule is None or aligner.schedule.after_start)
 
 
-def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str], is_default: bool) -> Aligner:
+def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str], is_plain: bool) -> Aligner:
+    """`is_plain`: the algorithm is the default, and has no spare outputs."""
     iterations, schedule = algorithm.iterations, aligner.schedule
     if not algorithm.blind and (aligner,) == Config().aligner:
         aligner = Aligner.named("none")()
@@ -214,7 +216,7 @@ def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str], is_d
     if schedule is None:
         midway = {round(share * iterations) for share in aligner.midway} - {0, iterations}
         # Such a stage keeps the permutation of its aligned start, and aligning again can only spoil that.
-        keeps = not algorithm.couples_bins or (is_default and aligner.name == "auto")
+        keeps = not algorithm.couples_bins or (is_plain and aligner.name == "auto")
         refines = algorithm.start is not None and algorithm.start.demixes and keeps
         schedule = Schedule(
             at=tuple(sorted(midway)) if algorithm.couples_bins and not algorithm.start else (),
