@@ -10,6 +10,7 @@ import numpy as np
 
 from bss_cli.core.arrays import Array, Matrices, hermitian
 from bss_cli.dsp import kernels
+from bss_cli.dsp.hermitian import inverse_factor
 
 UpdateRule = Literal["ip1", "ip2", "iss"]
 _RULES = get_args(UpdateRule)
@@ -40,11 +41,21 @@ def update_overcomplete(demixing: Matrices, covariances: Matrices) -> Matrices:
     """IP1 with more rows than channels, through the pseudo-inverse. It promises no lower loss."""
     demixing = demixing.copy()
     for source in range(demixing.shape[1]):
-        steering = np.linalg.pinv(demixing)[:, :, [source]]
+        steering = pseudo_inverse(demixing)[:, :, [source]]
         demixing[:, source] = _unit_row(
             np.linalg.solve(covariances[:, source], steering), covariances[:, source]
         )
     return demixing
+
+
+def pseudo_inverse(matrices: Matrices) -> Matrices:
+    rows, columns = matrices.shape[1:]
+    if rows < columns:
+        return np.linalg.pinv(matrices)
+    if rows == columns:
+        return np.linalg.inv(matrices)
+    factor = inverse_factor(hermitian(matrices) @ matrices)
+    return hermitian(factor) @ (factor @ hermitian(matrices))
 
 
 def with_background(rows: Matrices) -> Matrices:

@@ -5,13 +5,12 @@ from typing import Annotated, Literal, Protocol
 
 import numpy as np
 
-from bss_cli.core.arrays import Matrices, Permutation, Power, Spectrogram, hermitian, normalised, permuted
+from bss_cli.core.arrays import Matrices, Permutation, Power, Spectrogram, normalised, permuted
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import LOADING
 from bss_cli.core.settings import about
-from bss_cli.dsp.demixing import UpdateRule, update_demixing, with_background
+from bss_cli.dsp.demixing import UpdateRule, pseudo_inverse, update_demixing, with_background
 from bss_cli.dsp.filtering import filtered, filtered_power
-from bss_cli.dsp.hermitian import inverse_factor
 from bss_cli.separators import Algorithm, Problem, Separator
 
 Update = Annotated[
@@ -49,17 +48,7 @@ def demixing_from(problem: Problem, previous: Estimate) -> Matrices:
     steering = normalised(problem.whitened.forward @ previous.steering.mT, axis=1)
     # Two sources may share a direction in some bin. The small term keeps their rows independent.
     steering += LOADING * np.eye(*steering.shape[1:])
-    return with_background(normalised(_pseudo_inverse(steering)))
-
-
-def _pseudo_inverse(matrices: Matrices) -> Matrices:
-    rows, columns = matrices.shape[1:]
-    if rows < columns:
-        return np.linalg.pinv(matrices)
-    if rows == columns:
-        return np.linalg.inv(matrices)
-    factor = inverse_factor(hermitian(matrices) @ matrices)
-    return hermitian(factor) @ (factor @ hermitian(matrices))
+    return with_background(normalised(pseudo_inverse(steering)))
 
 
 class Demixer(Separator):

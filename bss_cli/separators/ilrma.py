@@ -11,9 +11,9 @@ from bss_cli.core.estimate import Estimate
 from bss_cli.core.settings import about
 from bss_cli.dsp.demixing import update_overcomplete
 from bss_cli.dsp.nmf import LowRank
+from bss_cli.dsp.shared_bases import SharedBases
 from bss_cli.separators import Bases, Problem, Separator
 from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update, mean_over_points
-from bss_cli.separators.shared_bases import SharedBases, SharedBasesModel
 
 REFIT_STEPS = 10
 
@@ -80,6 +80,23 @@ class LowRankModel:
         # Left as it is, the model would pull the moved bins back to the old permutation.
         self.factors.reorder(order)
         self.factors.fit(power, REFIT_STEPS)
+
+
+@dataclass(frozen=True)
+class SharedBasesModel:
+    """The source model of ILRMA with a partitioning function."""
+
+    factors: SharedBases
+
+    def variance(self, power: Power) -> Power:
+        self.factors.fit(power, steps=1)
+        return self.factors.variance
+
+    def loss(self, power: Power) -> float:
+        return mean_over_points(power / self.factors.variance + np.log(self.factors.variance))
+
+    def permute(self, order: Permutation, power: Power) -> None:
+        self.factors.fit(power)
 
 
 class IlrmaDemixer(AuxiliaryDemixer):

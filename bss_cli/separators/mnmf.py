@@ -7,9 +7,9 @@ import numpy as np
 from bss_cli.core.arrays import Matrices, Permutation, hermitian, permuted
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.settings import about
+from bss_cli.dsp.shared_bases import SharedBases
 from bss_cli.separators import START, Algorithm, Iterations, Problem, Separator
 from bss_cli.separators.cacgmm import Cacgmm
-from bss_cli.separators.shared_bases import SharedBases
 from bss_cli.separators.wiener import WienerSeparator, model_from_shares, shares, unit_mean_diagonal
 
 
@@ -45,7 +45,7 @@ class MnmfSeparator(WienerSeparator):
         self.held = hold
 
     def step(self) -> None:
-        self.factors.update(lambda variance: self.model.terms(self.spatial, variance))
+        self.factors.explain(self.model.spectra, self.spatial)
         self.variance = self.factors.variance
         if self.held:
             self.held -= 1

@@ -16,6 +16,7 @@ from bss_cli.dsp.filtering import filtered, filtered_power, total_power
 from bss_cli.dsp.hermitian import eigh, inverse_factor
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.dsp.observations import observe
+from bss_cli.dsp.shared_bases import SharedBases
 from bss_cli.dsp.whitening import Whitened, covariance
 from bss_cli.nn.swaps import strongest_order
 from tests.signals import complex_noise, positive_definite
@@ -93,6 +94,44 @@ def test_nmf_step_is_the_multiplicative_update(random, rank, outputs):
         )
         factors[axes] *= np.sqrt(up / down)
     np.testing.assert_allclose(model.step(power.copy()), variance(), rtol=1e-4)
+
+
+def updated_pool(pool, terms):
+    """The variance after a multiplicative update of each factor in turn."""
+    factors = {
+        "fk": pool.bases.astype(float),
+        "kt": pool.activations.astype(float),
+        "nk": pool.partition.astype(float),
+    }
+
+    def variance():
+        return np.einsum("fk,kt,nk->fnt", *factors.values())
+
+    for axes in factors:
+        others = {name: values for name, values in factors.items() if name != axes}
+        up, down = np.einsum(f"sfnt,{','.join(others)}->s{axes}", terms(variance()), *others.values())
+        factors[axes] *= np.sqrt(up / down)
+    return variance()
+
+
+@pytest.mark.usefixtures("both_kernels")
+@pytest.mark.parametrize(("shape", "rank"), [((1, 1, 3), 1), ((21, 3, 45), 30), ((150, 2, 16), 7)])
+def test_shared_bases_fit_by_the_multiplicative_update(random, shape, rank):
+    pool, power = SharedBases(shape, rank, random), random.exponential(size=shape).astype(np.float32)
+    expected = updated_pool(pool, lambda variance: np.stack([power / variance**2, 1 / variance]))
+    pool.fit(power, steps=1)
+    np.testing.assert_allclose(pool.variance, expected, rtol=1e-4)
+
+
+@pytest.mark.usefixtures("both_kernels")
+@pytest.mark.parametrize(("sources", "channels"), [(3, 2), (2, 2), (2, 3), (5, 5)])
+def test_shared_bases_explain_a_mixture_by_the_multiplicative_update(random, sources, channels):
+    spectra = complex_noise(random, 150, channels, 21).astype(np.complex64)
+    spatial = positive_definite(random, 150, sources, channels)
+    pool = SharedBases((150, sources, 21), 6, random)
+    expected = updated_pool(pool, partial(full_rank.FullRank(spectra).terms, spatial))
+    pool.explain(spectra, spatial)
+    np.testing.assert_allclose(pool.variance, expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize(("bins", "rank"), [(2, 1), (3, 16), (50, 4)])

@@ -1,19 +1,23 @@
 """One pool of NMF bases that the sources divide among them (Sawada et al. 2013; Kitamura et al. 2016)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from bss_cli.core.arrays import Array, Permutation, Power
+from bss_cli.core.arrays import Array, Matrices, Power, Spectrogram
+from bss_cli.core.floors import LEAST_FACTOR, MODEL_NOISE
+from bss_cli.dsp import kernels
+from bss_cli.dsp.full_rank import FullRank
 from bss_cli.dsp.nmf import rescale
-from bss_cli.separators.demixer import mean_over_points
 
 REFIT_STEPS = 15
 
 
 class SharedBases:
     """In Tachioka's letters, `partition` is Z, `bases` T and `activations` V."""
+
+    variance: Power
 
     def __init__(self, shape: tuple[int, int, int], rank: int, random: np.random.Generator) -> None:
         bins, sources, frames = shape
@@ -22,7 +26,29 @@ class SharedBases:
         self.activations = random.uniform(0.1, 1, (rank, frames)).astype(np.float32)
         self._multiply()
 
-    def update(self, terms: Callable[[Power], Array]) -> None:
+    def fit(self, target: Power, steps: int = REFIT_STEPS) -> None:
+        """Lowers the Itakura-Saito divergence of the sources' variances from `target`."""
+        if kernels.library:
+            self._call("shared_bases_fit", kernels.reals(target, self.variance.shape), steps)
+            return
+        for _ in range(steps):
+            self._update(lambda variance: np.stack([target / variance, np.ones_like(target)]) / variance)
+
+    def explain(self, spectra: Spectrogram, spatial: Matrices) -> None:
+        """One update towards the likeliest variances of `spectra` under the full-rank model."""
+        if kernels.library:
+            given = kernels.samples(spectra), kernels.matrices(spatial)
+            self._call("shared_bases_explain", *given, spectra.shape[1], MODEL_NOISE)
+        else:
+            self._update(partial(FullRank(spectra).terms, spatial))
+
+    def _call(self, kernel: str, *given: Array | float) -> None:
+        self.variance = np.empty_like(self.variance)
+        factors = self.bases, self.activations, self.partition, self.variance
+        sizes = len(self.bases), len(self.partition), *self.activations.shape
+        kernels.call(kernel, *factors, *sizes, LEAST_FACTOR, *given)
+
+    def _update(self, terms: Callable[[Power], Array]) -> None:
         """A multiplicative update of each factor. `terms` gives the gradient's two terms by the variance."""
         rescale(self.bases, *np.einsum("sfnk,nk->sfk", self._over_frames(terms), self.partition))
         self._multiply()
@@ -31,11 +57,6 @@ class SharedBases:
         self._multiply()
         rescale(self.partition, *np.einsum("sfnk,fk->snk", self._over_frames(terms), self.bases))
         self._multiply()
-
-    def fit(self, target: Power, steps: int = REFIT_STEPS) -> None:
-        """Lowers the Itakura-Saito divergence of the sources' variances from `target`."""
-        for _ in range(steps):
-            self.update(lambda variance: np.stack([target / variance, np.ones_like(target)]) / variance)
 
     def _over_frames(self, terms: Callable[[Power], Array]) -> Array:
         both = terms(self.variance)
@@ -47,21 +68,4 @@ class SharedBases:
 
     def _multiply(self) -> None:
         shape = len(self.bases), len(self.partition), -1
-        self.variance: Power = (self._source_spectra() @ self.activations).reshape(shape)
-
-
-@dataclass(frozen=True)
-class SharedBasesModel:
-    """The source model of ILRMA with a partitioning function."""
-
-    factors: SharedBases
-
-    def variance(self, power: Power) -> Power:
-        self.factors.fit(power, steps=1)
-        return self.factors.variance
-
-    def loss(self, power: Power) -> float:
-        return mean_over_points(power / self.factors.variance + np.log(self.factors.variance))
-
-    def permute(self, order: Permutation, power: Power) -> None:
-        self.factors.fit(power)
+        self.variance = (self._source_spectra() @ self.activations).reshape(shape)
