@@ -12,6 +12,8 @@ from bss_cli.nn.solvers import FullBand, local_shares, widened
 from bss_cli.nn.weights import WeightsFile, load_weights
 
 _VOTES = 3
+_PLAIN = 0.3
+"""How much likelier a seam must find another permutation. The optimum is flat from 0 to here."""
 _MOST_VOTERS = 200
 _MOST_BAND_VOTERS = 32
 """Frames that vote. Their windows overlap, so more would add time and little else."""
@@ -36,7 +38,8 @@ class Deep(Aligner, frozen=True):
                 f"Train with --set sources={sources}."
             )
         if network.rate is None:
-            return Alignment(_band_by_band(network, weights, estimate.power))
+            order = _band_by_band(network, weights, estimate.power)
+            return Alignment(permuted(order, _at_seams(network, weights, permuted(estimate.power, order))))
         step = estimate.frequencies[1] - estimate.frequencies[0]
         size, trained_size = round(estimate.rate / step), 2 * (network.bins - 1)
         if (estimate.rate, size // 2) != (network.rate, trained_size // 2):
@@ -58,14 +61,32 @@ def _band_by_band(network: FullBand, weights: Weights, power: Power, *, wide: bo
     # A short last band is filled with copies of its bins, since the network has never seen empty ones.
     bands = np.split(power, range(network.bins, bins, network.bins))
     filled = (band[np.arange(network.bins) * len(band) // network.bins] for band in bands)
-    orders = [_solve_band(network, weights, band, wide=wide) for band in filled]
+    orders = [vote(_band_predictions(network, weights, band, wide=wide)) for band in filled]
     orders[-1] = orders[-1][-(-np.arange(len(bands[-1])) * network.bins // len(bands[-1]))]
     order = np.concatenate(orders)
     above = _band_by_band(network, weights, widened(permuted(power, order), network.bins), wide=True)
     return permuted(order, above.repeat(network.bins, axis=0)[:bins])
 
 
-def _solve_band(network: FullBand, weights: Weights, power: Power, *, wide: bool) -> Permutation:
+def _at_seams(network: FullBand, weights: Weights, power: Power) -> Permutation:
+    """Where the bins on either side of two bands' seam plainly disagree, permutes all those above it.
+
+    Whole bands of music may have little in common, as when a bass takes over from a kick drum.
+    """
+    bins, sources, _ = power.shape
+    order, half = unchanged(bins, sources), network.bins // 2
+    for seam in range(network.bins, bins - network.bins + half + 1, network.bins):
+        rows = slice(seam - half, seam - half + network.bins)
+        found = _band_predictions(network, weights, permuted(power[rows], order[rows]))
+        # This product does not depend on a frame's global permutation.
+        agreement = (found[:, :half].mean(axis=1).mT @ found[:, half:].mean(axis=1)).mean(axis=0)
+        move = best_permutation(agreement)
+        if (agreement[np.arange(sources), move] - agreement.diagonal()).max() > _PLAIN:
+            order[seam:] = order[seam:, move]
+    return order
+
+
+def _band_predictions(network: FullBand, weights: Weights, power: Power, *, wide: bool = False) -> Array:
     """Each frame sees the band under a shuffle of its own, so the network's biases cancel in the vote."""
     windows = _voters(
         local_shares(power, network.context, wide=wide), _MOST_VOTERS if wide else _MOST_BAND_VOTERS
@@ -73,7 +94,7 @@ def _solve_band(network: FullBand, weights: Weights, power: Power, *, wide: bool
     frames, bins, sources, _ = windows.shape
     shuffles = np.random.default_rng(0).random((frames, bins, sources)).argsort(axis=2)
     heard = np.take_along_axis(windows, shuffles[..., None], axis=2)
-    return vote(_predictions(network, weights, heard) @ np.eye(sources, dtype=np.float32)[shuffles])
+    return _predictions(network, weights, heard) @ np.eye(sources, dtype=np.float32)[shuffles]
 
 
 def _voters(windows: Array, most: int) -> Array:
