@@ -50,22 +50,43 @@ def run_shared(
         if not isinstance(mixture, Mixture) or mixture.samples != given.samples:
             raise BssError(f"The preprocessor {stage.name} must return the mixture, with its length kept.")
     plans = [_plan(config, mixture) for config in configs]
-    if any(plan.algorithm != plans[0].algorithm for plan in plans):
-        return [run(given, each, references=references, progress=progress, trace=trace) for each in configs]
-    config = plans[0].config
+    seconds = perf_counter() - began
+    results: dict[int, Separation] = {}
+    # The default algorithm depends on whether its start is aligned.
+    for algorithm in dict.fromkeys(plan.algorithm for plan in plans):
+        own = {index: plan for index, plan in enumerate(plans) if plan.algorithm == algorithm}
+        parts = _branches(
+            mixture, [*own.values()], references, given.channels, seconds, progress, trace=trace
+        )
+        results.update(zip(own, parts, strict=True))
+    return [results[index] for index in range(len(plans))]
+
+
+def _branches(
+    mixture: Mixture,
+    plans: Sequence[Plan],
+    references: Signals | None,
+    channels: Sequence[int],
+    preprocessing_seconds: float,
+    progress: Progress | None,
+    *,
+    trace: bool,
+) -> list[Separation]:
+    """For `plans` that have one algorithm. `channels` are those of the input."""
+    began, config = perf_counter(), plans[0].config
     check_memory(memory_needed(config, *mixture.signals.shape))
 
     trunk, framing, spectra = _begin(mixture, plans[0], trace=trace)
     truth = None
-    if references is not None and any(each.needs_references for each in configs):
+    if references is not None and any(plan.config.needs_references for plan in plans):
         truth = heard_at(references, mixture.channels[mixture.reference], mixture.samples) / mixture.gain
-    shared_seconds = perf_counter() - began
+    shared_seconds = preprocessing_seconds + perf_counter() - began
 
     results = {}
     chains = [plan.config.aligner for plan in plans]
     for index, loop, seconds in finished_branches(trunk, chains, _analysed(truth, framing), progress):
         synthesis = Synthesis(loop, plans[index].config, mixture, framing, spectra)
-        results[index] = _finish(synthesis, plans[index], truth, given.channels, shared_seconds + seconds)
+        results[index] = _finish(synthesis, plans[index], truth, channels, shared_seconds + seconds)
     return [results[index] for index in range(len(plans))]
 
 
