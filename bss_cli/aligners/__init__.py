@@ -74,6 +74,8 @@ class Aligner(Method, frozen=True):
     needs_references: ClassVar[bool] = False
     midway: ClassVar[tuple[float, ...]] = (0.5,)
     """Without a `start`, the default schedule aligns after these shares of the iterations as well."""
+    checks_default: ClassVar[bool] = True
+    """Whether the default schedule aligns after the default's ILRMA too, or only after its start."""
 
     schedule: Annotated[
         Schedule | None, about("When to align. By default after any `start`, or else midway, and at the end.")

@@ -31,6 +31,7 @@ class Auto(Aligner, frozen=True):
     """Aligns blocks as `learned` does, then repairs single bins by activity, harmonics and direction."""
 
     name = "auto"
+    checks_default = False
 
     passes: Passes = 3
     careful: Annotated[

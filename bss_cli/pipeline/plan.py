@@ -216,7 +216,7 @@ def _scheduled(aligner: Aligner, algorithm: Algorithm, warnings: list[str], is_p
     if schedule is None:
         midway = {round(share * iterations) for share in aligner.midway} - {0, iterations}
         # Such a stage keeps the permutation of its aligned start, and aligning again can only spoil that.
-        keeps = not algorithm.couples_bins or (is_plain and aligner.name == "auto")
+        keeps = not algorithm.couples_bins or (is_plain and not aligner.checks_default)
         refines = algorithm.start is not None and algorithm.start.demixes and keeps
         schedule = Schedule(
             at=tuple(sorted(midway)) if algorithm.couples_bins and not algorithm.start else (),
