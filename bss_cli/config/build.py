@@ -37,6 +37,7 @@ def chosen_algorithm(algorithm: Algorithm | dict[str, Any], case: Case, *, align
     """
     if isinstance(algorithm, Algorithm):
         return algorithm.for_underdetermined() if case == "underdetermined" else algorithm
+    aligned = aligned and algorithm.get("start", True) is not None
     defaults = {key: value for key, value in ALGORITHMS[case].items() if aligned or key != "smoothing"}
     return parse(Algorithm, _adjusted(defaults, algorithm), "algorithm")
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from bss_cli.core.arrays import Array, Permutation, Power, permuted
+from bss_cli.core.errors import ConfigError
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.settings import about
 from bss_cli.dsp.nmf import rescale
@@ -24,6 +25,10 @@ class Fca(Algorithm, frozen=True):
     smoothing: Annotated[
         float, about("Smooth the shares of `start` over about so many Hz. It must be aligned.", ge=0, le=8000)
     ] = 0
+
+    def __post_init__(self) -> None:
+        if self.smoothing and self.start is None:
+            raise ConfigError("algorithm.smoothing acts on the shares of a start. Set algorithm.start too.")
 
     def begin(self, problem: Problem, previous: Estimate | None, random: np.random.Generator) -> Separator:
         share = random_shares(problem, random) if previous is None else shares(previous.power)

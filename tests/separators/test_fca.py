@@ -1,7 +1,10 @@
 """The smoothing of FCA's start."""
 
 import numpy as np
+import pytest
 
+from bss_cli.config.build import chosen_algorithm
+from bss_cli.core.errors import ConfigError
 from bss_cli.separators.fca import smooth_over_bins
 
 FREQUENCIES = 5.0 * np.arange(201)
@@ -26,3 +29,10 @@ def test_a_single_bin_is_left_as_it_is():
     share = np.full((1, 2, 3), 0.5, np.float32)
     smooth_over_bins(share, FREQUENCIES[:1], 20)
     assert (share == 0.5).all()
+
+
+def test_smoothing_needs_a_start():
+    assert chosen_algorithm({}, "underdetermined").smoothing
+    assert not chosen_algorithm({"start": None}, "underdetermined").smoothing
+    with pytest.raises(ConfigError, match="shares of a start"):
+        chosen_algorithm({"start": None, "smoothing": 10}, "underdetermined")
