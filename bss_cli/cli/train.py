@@ -41,12 +41,14 @@ def command(
 ) -> None:
     """Train a network on clean recordings. The same command resumes a run that was paused or cut off."""
     from bss_cli.io.audio import find_audio
+    from bss_cli.parallel.resources import keep_freed_memory
     from bss_cli.training.corpus import read_clips
     from bss_cli.training.trainer import check_output, checkpoint_path, import_torch, read_recipe, train
 
     recipe = read_recipe(model, config, options.changes(assigned, steps=steps, seed=seed))
     check_output(output)
     import_torch()
+    keep_freed_memory()
     clips = read_clips(find_audio(audio), console.warn)
     losses: deque[float] = deque(maxlen=max(recipe.steps // _REPORTS, 1))
     step = 0

@@ -66,7 +66,11 @@ def sigmoid(values: Tensor) -> Tensor:
 
 
 def silu(values: Tensor) -> Tensor:
-    return values * sigmoid(values)
+    return (
+        values * sigmoid(values)
+        if isinstance(values, np.ndarray)
+        else library(values).nn.functional.silu(values)
+    )
 
 
 def layer_norm(values: Tensor) -> Tensor:

@@ -83,8 +83,10 @@ def itakura_saito(target: Tensor, levels: Tensor) -> Tensor:
     """The mean divergence between two spectrograms, which are given on the network's logarithmic scale."""
     excess = LOG_SPREAD * (target - levels)
     # Past e^5 the divergence goes on as its tangent, or one unforeseen hiss would drown the batch.
-    bounded = excess.clamp(max=5)
-    return (bounded.exp() * (1 + excess - bounded) - excess - 1).mean()
+    # Every point is written as a tangent, whose gradient takes one product.
+    bounded = excess.detach().clamp(max=5).flatten()
+    slope = bounded.exp().sub_(1)
+    return (slope @ excess.flatten() + slope.sum() - slope @ bounded - bounded.sum()) / len(slope)
 
 
 def code_divergence(first: tuple[Tensor, Tensor], second: tuple[Tensor, Tensor] | None = None) -> Tensor:

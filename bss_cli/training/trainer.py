@@ -23,6 +23,8 @@ from bss_cli.nn.layers import Tensor, Weights
 from bss_cli.nn.weights import Network, read_tensors, save_weights, write_tensors
 
 CHECKPOINT_SECONDS = 30.0
+_MOST_TIME_SAVING = 0.02
+"""Of the whole time. A large network's checkpoints are further apart."""
 _WEIGHT_DECAY = 0.05
 
 Steps = Annotated[int, about("Updates of the weights.", gt=0)]
@@ -146,7 +148,7 @@ def train(
     scratch = output.with_name(f"{output.name}.{fingerprint[:12]}")
     lesson = recipe.lesson(clips, scratch)
     learner = _Learner(lesson, recipe.seed, checkpoint_path(output), fingerprint)
-    saved = -math.inf
+    due = -math.inf
     for step in range(learner.resume() + 1, recipe.steps + 1):
         objective = lesson.warm_up[1] if lesson.warm_up and step <= lesson.warm_up[0] else lesson.loss
         loss = objective(learner.weights, np.random.default_rng([recipe.seed, step]))
@@ -154,9 +156,9 @@ def train(
             raise ConfigError(f"Training diverged at step {step}. Start again with a lower learning_rate.")
         learner.descend(loss, recipe.learning_rate * recipe.schedule(step))
         now = time.monotonic()
-        if now > min(deadline, saved + CHECKPOINT_SECONDS):
+        if now > min(deadline, due):
             learner.save(step)
-            saved = now
+            due = now + max(CHECKPOINT_SECONDS, (time.monotonic() - now) / _MOST_TIME_SAVING)
         yield step, loss.item()
         if now > deadline and step < recipe.steps:
             return
