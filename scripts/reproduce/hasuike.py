@@ -1,9 +1,9 @@
 """Hasuike, Kitamura and Watanabe 2022, Figs. 7 and 8: solvers trained on two clips, on shuffled blocks.
 
-solvers    a narrow whole-frame network with our warm-up, the default `deep`, and aligners as they ship
-causes     that network on speech, with each of our changes varied in turn
-widths     widths up to the paper's 4,096, and two lengths of training, with and without the warm-up
-published  the preset hasuike: 268 million weights and 37,500 steps
+solvers    a narrow whole-frame network with our changes, the default `deep`, and aligners as they ship
+causes     that network on speech, with each of our changes undone in turn
+curve      that network on speech, over widths and lengths of training
+published  the paper's input, patterns and loss on speech, at widths up to its 4,096
 """
 
 import argparse
@@ -30,19 +30,23 @@ PAIRS = {
 }
 TRANSFORM = Transform(2048, 1024)
 BLOCK, TEST_PATTERNS = 16, 10
-TEST_SEED = 1
-"""Training draws its patterns with seed 0."""
+TRAINING_SEED, TEST_SEED = 0, 2
+"""The settings below were chosen with test seed 1."""
 
-NARROW = {"width": 128, "centred": True, "batch": 32, "learning_rate": 1e-3, "steps": 1500, "warm_up": 0.8}
-"""Changes to the preset hasuike."""
+BATCH = 128
+"""The paper's batch of 8 would spend most of the time in Adam."""
+STEPS = 300_000 // BATCH
+"""As many examples as in the preset hasuike."""
+PUBLISHED = {"batch": BATCH, "steps": STEPS, "seed": TRAINING_SEED}
+"""Changes to that preset."""
+WIDTH = 256
 CAUSES: dict[str, dict[str, Any]] = {
-    "narrow": {},
-    "no-warm-up": {"warm_up": 0},
-    **{f"only-{aid}": {"aids": [aid]} for aid in AIDS},
-    "equal-bins": {"aids": [*AIDS, "equal-bins"]},
+    "300-patterns": {"aids": ["fixed-outputs"]},
+    "invariant-loss": {"aids": ["fresh-patterns"]},
     "not-centred": {"centred": False},
+    "second-half-as-published": {"warm_up": 0.5},
+    "equal-bins": {"aids": [*AIDS, "equal-bins"]},
 }
-WIDTHS, LENGTHS = (128, 512, 2048, 4096), (1500, 6000)
 
 Solvers = Iterator[tuple[str, Aligner]]
 
@@ -51,43 +55,50 @@ def clip_files(domain: str) -> list[Path]:
     return [data_folder("fewshot") / f"{name}.flac" for name in PAIRS[domain]]
 
 
-def solver(folder: Path, name: str, domain: str, changes: dict[str, Any] | None) -> tuple[str, Aligner]:
+def solver(
+    folder: Path, name: str, changes: dict[str, Any] | None, domain: str = "speech"
+) -> tuple[str, Aligner]:
     """The preset hasuike with `changes`, or without any the default recipe, trained on one pair."""
     recipe = [] if changes is None else ["-c", "hasuike", *as_options(changes)]
     weights = trained(folder / f"{name}-{domain}.safetensors", "deep", *clip_files(domain), *recipe)
     return f"{name}, trained on the {domain}", Deep(weights=weights)
 
 
+def ours(width: int = WIDTH, steps: int = STEPS) -> tuple[str, dict[str, Any]]:
+    """A name, and the changes with which the network learns new patterns."""
+    # Adam moves every weight by about its step size, so a wider layer needs a smaller one.
+    size = {"width": width, "steps": steps, "learning_rate": 1e-3 * (WIDTH / width) ** 0.5}
+    return f"{width}-units-{steps}-steps", PUBLISHED | size | {"centred": True, "warm_up": 1}
+
+
 def solvers(folder: Path) -> Solvers:
-    for (name, changes), domain in product({"narrow": NARROW, "deep": None}.items(), PAIRS):
-        yield solver(folder, name, domain, changes)
+    for (name, changes), domain in product((ours(steps=2 * STEPS), ("deep", None)), PAIRS):
+        yield solver(folder, name, changes, domain)
     for name in ("deep", "deep-subband", "sawada"):
         yield f"{name}, as it ships", Aligner.named(name)()
 
 
 def causes(folder: Path) -> Solvers:
+    yield solver(folder, *ours())
     for name, changes in CAUSES.items():
-        yield solver(folder, name, "speech", NARROW | changes)
+        yield solver(folder, name, ours()[1] | changes)
 
 
-def widths(folder: Path) -> Solvers:
-    for steps, width, warm_up, domain in product(LENGTHS, WIDTHS, (0, NARROW["warm_up"]), PAIRS):
-        # Adam moves every weight by about its step size, so a wider layer needs a smaller one.
-        rate = NARROW["learning_rate"] * (NARROW["width"] / width) ** 0.5
-        changes = NARROW | {"width": width, "steps": steps, "warm_up": warm_up, "learning_rate": rate}
-        yield solver(folder, f"width-{width}-steps-{steps}-warm-up-{warm_up}", domain, changes)
+def curve(folder: Path) -> Solvers:
+    for width, steps in product((64, WIDTH, 1024), (STEPS // 4, STEPS)):
+        yield solver(folder, *ours(width, steps))
 
 
 def published(folder: Path) -> Solvers:
-    for domain in PAIRS:
-        yield solver(folder, "published", domain, {})
+    for width in (WIDTH, 1024, 4096):
+        yield solver(folder, f"published-{width}", PUBLISHED | {"width": width})
 
 
 class Patterns:
-    """One pair of sources under the test's shuffles."""
+    """One pair of sources under the first shuffles that `seed` gives."""
 
-    def __init__(self, domain: str) -> None:
-        clips, rng = read_clips(clip_files(domain), print), np.random.default_rng(TEST_SEED)
+    def __init__(self, domain: str, seed: int) -> None:
+        clips, rng = read_clips(clip_files(domain), print), np.random.default_rng(seed)
         self.sources, rate = np.array([clip.signal for clip in clips]), clips[0].rate
         spectra = TRANSFORM.analyse(self.sources)
         clean = Estimate(spectra, squared_magnitude(spectra), TRANSFORM.frequencies(rate), rate)
@@ -107,7 +118,7 @@ class Patterns:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (solvers, causes, widths, published)}
+    parts = {part.__name__: part for part in (solvers, causes, curve, published)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help="by default, all")
     parser.add_argument(
@@ -116,13 +127,14 @@ def main() -> None:
     chosen = parser.parse_args()
     if not set(chosen.parts) <= set(parts):
         parser.error(f"choose parts from {', '.join(parts)}")
-    tests = [Patterns(domain) for domain in PAIRS]
+    tests = {domain: Patterns(domain, TEST_SEED) for domain in PAIRS}
+    tests["speech, 10 of the 300 training patterns"] = Patterns("speech", TRAINING_SEED)
     for part in chosen.parts or parts:
         rows = (
-            [name, *(test.improvement(aligner) for test in tests)]
+            [name, *(test.improvement(aligner) for test in tests.values())]
             for name, aligner in parts[part](chosen.output)
         )
-        print_table(f"{part}: median SDR improvement in dB, and the worst", ["Aligner", *PAIRS], rows)
+        print_table(f"{part}: median SDR improvement in dB, and the worst", ["Aligner", *tests], rows)
 
 
 if __name__ == "__main__":
