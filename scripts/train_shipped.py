@@ -10,11 +10,13 @@ from bss_cli.nn.weights import SHIPPED
 
 SOUNDFONT = "/usr/share/sounds/sf2/FluidR3_GM.sf2"
 FOR_A_CORPUS = ["--steps", "5000", "--set", "patterns=100000"]
+FOR_HOURS = ["--steps", "60000"]
+TEACHER = Path("build/cvae.safetensors")
 RECIPES = {
     "deep-2": ["deep", *FOR_A_CORPUS],
     "deep-3": ["deep", *FOR_A_CORPUS, "--set", "sources=3"],
     "deep-subband": ["deep-subband"],
-    "fastmvae2": ["fastmvae2"],
+    "fastmvae2": ["fastmvae2", *FOR_HOURS, "--set", f"teacher={TEACHER}"],
     "learned": ["learned", "--set", "soundfont={soundfont}"],
     "post-filter": [
         "post-filter",
@@ -24,6 +26,12 @@ RECIPES = {
         "soundfont={soundfont}",
     ],
 }
+
+
+def train(recipe: list[str], corpus: Path, weights: Path) -> None:
+    command = [sys.executable, "-m", "bss_cli", "train", *recipe, str(corpus), "-o", str(weights)]
+    if code := subprocess.run(command, check=False).returncode:
+        sys.exit(code)
 
 
 def main() -> None:
@@ -44,9 +52,9 @@ def main() -> None:
         recipe = [
             word.format(data=os.environ["BSS_DATA"], soundfont=arguments.soundfont) for word in RECIPES[name]
         ]
-        command = [sys.executable, "-m", "bss_cli", "train", *recipe, str(corpus), "-o", str(weights)]
-        if code := subprocess.run(command, check=False).returncode:
-            sys.exit(code)
+        if name == "fastmvae2" and not TEACHER.exists():
+            train(["cvae", *FOR_HOURS], corpus, TEACHER)
+        train(recipe, corpus, weights)
 
 
 if __name__ == "__main__":
