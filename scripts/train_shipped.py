@@ -11,7 +11,8 @@ from bss_cli.nn.weights import SHIPPED
 SOUNDFONT = "/usr/share/sounds/sf2/FluidR3_GM.sf2"
 FOR_A_CORPUS = ["--steps", "5000", "--set", "patterns=100000"]
 FOR_HOURS = ["--steps", "60000"]
-TEACHER = Path("build/cvae.safetensors")
+TEACHER = Path("build/fastmvae2-teacher.safetensors")
+"""Kept only until its student is trained, so that a later run cannot take it for its own."""
 RECIPES = {
     "deep-2": ["deep", *FOR_A_CORPUS],
     "deep-3": ["deep", *FOR_A_CORPUS, "--set", "sources=3"],
@@ -55,6 +56,8 @@ def main() -> None:
         if name == "fastmvae2" and not TEACHER.exists():
             train(["cvae", *FOR_HOURS], corpus, TEACHER)
         train(recipe, corpus, weights)
+        if name == "fastmvae2":
+            TEACHER.unlink()
 
 
 if __name__ == "__main__":

@@ -39,7 +39,8 @@ class Deep(Aligner, frozen=True):
             )
         if network.rate is None:
             order = _band_by_band(network, weights, estimate.power)
-            return Alignment(permuted(order, _at_seams(network, weights, permuted(estimate.power, order))))
+            _mend_seams(network, weights, estimate.power, order)
+            return Alignment(order)
         step = estimate.frequencies[1] - estimate.frequencies[0]
         size, trained_size = round(estimate.rate / step), 2 * (network.bins - 1)
         if (estimate.rate, size // 2) != (network.rate, trained_size // 2):
@@ -68,13 +69,13 @@ def _band_by_band(network: FullBand, weights: Weights, power: Power, *, wide: bo
     return permuted(order, above.repeat(network.bins, axis=0)[:bins])
 
 
-def _at_seams(network: FullBand, weights: Weights, power: Power) -> Permutation:
-    """Where the bins on either side of two bands' seam plainly disagree, permutes all those above it.
+def _mend_seams(network: FullBand, weights: Weights, power: Power, order: Permutation) -> None:
+    """Where the bins on either side of two bands' seam plainly disagree, permutes `order` above it.
 
     Whole bands of music may have little in common, as when a bass takes over from a kick drum.
     """
     bins, sources, _ = power.shape
-    order, half = unchanged(bins, sources), network.bins // 2
+    half = network.bins // 2
     for seam in range(network.bins, bins - network.bins + half + 1, network.bins):
         rows = slice(seam - half, seam - half + network.bins)
         found = _band_predictions(network, weights, permuted(power[rows], order[rows]))
@@ -83,7 +84,6 @@ def _at_seams(network: FullBand, weights: Weights, power: Power) -> Permutation:
         move = best_permutation(agreement)
         if (agreement[np.arange(sources), move] - agreement.diagonal()).max() > _PLAIN:
             order[seam:] = order[seam:, move]
-    return order
 
 
 def _band_predictions(network: FullBand, weights: Weights, power: Power, *, wide: bool = False) -> Array:

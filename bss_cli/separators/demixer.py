@@ -136,6 +136,11 @@ class AuxiliaryDemixer(Demixer):
         self.model.permute(order, self.power())
 
 
+def gaussian_loss(power: Power, variance: Power) -> float:
+    """The negative log-likelihood of outputs with this `power`, under a model of this `variance`."""
+    return mean_over_points(power / variance + np.log(variance))
+
+
 def mean_over_points(values: Power) -> float:
     """Summed over sources, averaged over bins and frames."""
     return float(values.mean(dtype=float)) * values.shape[1]

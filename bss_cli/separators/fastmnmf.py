@@ -25,7 +25,7 @@ from bss_cli.dsp.demixing import update_demixing
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.separators import Algorithm, Bases, Problem, Separator
 from bss_cli.separators.cacgmm import Cacgmm
-from bss_cli.separators.demixer import Update, demixing_from, mean_over_points
+from bss_cli.separators.demixer import Update, demixing_from, gaussian_loss
 from bss_cli.separators.wiener import principal_directions, shares
 
 REFIT_STEPS = 10
@@ -112,7 +112,7 @@ class FastMnmfSeparator(Separator):
 
     def loss(self) -> float:
         variance = self.factors.variance()
-        fit = mean_over_points(self._power() / variance + np.log(variance))
+        fit = gaussian_loss(self._power(), variance)
         return fit - 2 * float(np.linalg.slogdet(self.diagonaliser)[1].mean())
 
     def permute(self, order: Permutation) -> None:

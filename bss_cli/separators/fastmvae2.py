@@ -10,7 +10,7 @@ from bss_cli.dsp.demixing import update_demixing
 from bss_cli.nn.chimera import Chimera
 from bss_cli.nn.weights import WeightsFile, load_weights
 from bss_cli.separators import Iterations, Problem, Separator
-from bss_cli.separators.demixer import Demixer, Demixing, Update, mean_over_points
+from bss_cli.separators.demixer import Demixer, Demixing, Update, gaussian_loss
 
 _FLOOR = 1e-5
 """Of a bin's mean variance, so that no frame that the network takes for silence rules the others."""
@@ -50,7 +50,7 @@ class NeuralDemixer(Demixer):
         self.variance = self._variance(self.power())
 
     def loss(self) -> float:
-        return mean_over_points(self.power() / self.variance + np.log(self.variance)) + self.volume_loss()
+        return gaussian_loss(self.power(), self.variance) + self.volume_loss()
 
     def permute(self, order: Permutation) -> None:
         super().permute(order)

@@ -13,7 +13,7 @@ from bss_cli.dsp.demixing import update_overcomplete
 from bss_cli.dsp.nmf import LowRank
 from bss_cli.dsp.shared_bases import SharedBases
 from bss_cli.separators import Bases, Problem, Separator
-from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update, mean_over_points
+from bss_cli.separators.demixer import AuxiliaryDemixer, Demixing, Update, gaussian_loss
 
 REFIT_STEPS = 10
 
@@ -73,8 +73,7 @@ class LowRankModel:
         return self.factors.step(power)
 
     def loss(self, power: Power) -> float:
-        variance = self.factors.variance()
-        return mean_over_points(power / variance + np.log(variance))
+        return gaussian_loss(power, self.factors.variance())
 
     def permute(self, order: Permutation, power: Power) -> None:
         # Left as it is, the model would pull the moved bins back to the old permutation.
@@ -93,7 +92,7 @@ class SharedBasesModel:
         return self.factors.variance
 
     def loss(self, power: Power) -> float:
-        return mean_over_points(power / self.factors.variance + np.log(self.factors.variance))
+        return gaussian_loss(power, self.factors.variance)
 
     def permute(self, order: Permutation, power: Power) -> None:
         self.factors.fit(power)

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from bss_cli.aligners.deep import Deep, _at_seams
+from bss_cli.aligners.deep import Deep, _mend_seams
 from bss_cli.core.arrays import permuted, unchanged
 from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.stft import Transform
@@ -21,7 +21,8 @@ def test_the_seams_undo_a_shuffle_of_whole_bands(sources, bins):
     power = random.gamma(0.3, size=(sources, 150)) * random.exponential(size=(bins, sources, 150))
     order = shuffle(bins, sources, block=8, seed=3)
     network, weights = load_weights(FullBand, None, f"-{sources}")
-    found = _at_seams(network, weights, permuted(power.astype(np.float32), order))
+    found = unchanged(bins, sources)
+    _mend_seams(network, weights, permuted(power.astype(np.float32), order), found)
     if bins < 12:  # the last seam has too few bins above it
         assert (found == unchanged(bins, sources)).all()
     else:

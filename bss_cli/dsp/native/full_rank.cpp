@@ -184,8 +184,8 @@ KERNEL void full_rank_solve(const Sample* spectra, const Number* spatial, const 
     over_bins(bins, [=](Index first, Index last, Index) {
         const Index M = channels;
         Rows own_variance(N, frames), own_terms(2 * N, frames), own_solved(2 * M, frames);
-        Frames bin{frames, padded(frames), noise};
-        bin.variance = own_variance[0], bin.wants_moments = moments;
+        Frames bin{frames, noise, own_variance[0]};
+        bin.wants_moments = moments;
         if (terms) bin.up = own_terms[0], bin.down = own_terms[N];
         if (solved) bin.solved = own_solved[0];
         BinSolver solver(M, N, frames);

@@ -8,12 +8,14 @@
 // One bin's rows, `width` apart. `variance`, and the gradient's terms `up` and `down`, have one for each source.
 // Results that are null are not computed.
 struct Frames {
-    Index count, width;
+    Index count;
     double noise;
-    const float *x = nullptr, *variance = nullptr;
+    const float* variance;
     float *up = nullptr, *down = nullptr, *solved = nullptr;
     double* loss = nullptr;
     bool wants_moments = false;
+    const float* x = nullptr;
+    const Index width = padded(count);
 };
 
 // A bin's spatial covariances in one precision, and the sums of its moments.

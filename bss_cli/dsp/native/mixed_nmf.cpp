@@ -70,18 +70,15 @@ KERNEL void mixed_nmf_step(float* power, float* bases, float* activations, float
     });
     model.rescale_activations(sums);
 
-    std::vector<float> parts(CHUNKS * N * 2 * M);
-    over_bins(bins, [&](Index first, Index last, Index chunk) {
+    const std::vector<float> parts = summed_over_bins(bins, N * 2 * M, [&](Index first, Index last, float* part) {
         Bin bin{model, gains, M};
-        std::vector<float> products(N * 2 * M), part = products;
+        std::vector<float> products(N * 2 * M);
         for (Index f = first; f < last; ++f) {
             bin.read(power, f), bin.compare(f);
             dot_products(bin.source_variance[0], N, bin.terms[0], 2 * M, width, products.data());
             for (Index at = 0; at < N * 2 * M; ++at) part[at] += products[at];
         }
-        std::copy(part.begin(), part.end(), &parts[chunk * N * 2 * M]);
     });
-    for (Index at = N * 2 * M; at < Index(parts.size()); ++at) parts[at % (N * 2 * M)] += parts[at];
     for (Index at = 0; at < N * M; ++at) rescale(gains + at, &parts[2 * at], &parts[2 * at + 1], 1, least);
 
     over_bins(bins, [&](Index first, Index last, Index) {

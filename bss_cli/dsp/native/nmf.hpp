@@ -14,6 +14,16 @@ inline void rescale(float* __restrict factors, const float* above, const float* 
     }
 }
 
+// The `size` sums to which body(first, last, part) adds for each chunk of bins.
+template <class Body>
+std::vector<float> summed_over_bins(Index bins, Index size, const Body& body) {
+    std::vector<std::vector<float>> parts(CHUNKS);
+    over_bins(bins, [&](Index first, Index last, Index chunk) { parts[chunk].resize(size), body(first, last, parts[chunk].data()); });
+    for (Index chunk = 1; chunk < CHUNKS; ++chunk)
+        for (Index at = 0; at < size; ++at) parts[0][at] += parts[chunk][at];
+    return parts[0];
+}
+
 // `bases` is (bins, sources, rank). `activations` is a padded copy of (sources, rank, frames).
 struct Factors {
     Factors(float* bases, float* given, Index sources, Index rank, Index frames, double least)

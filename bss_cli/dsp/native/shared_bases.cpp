@@ -14,6 +14,9 @@ struct Pool {
     const Index bins, sources;
 };
 
+// gradient(bin, variance, up, down) writes the two terms of the gradient by one bin's variance.
+using Gradient = std::function<void(Index, const float*, float*, float*)>;
+
 // Up to BLOCK bins, with a row for each source in each.
 class Block {
   public:
@@ -28,9 +31,7 @@ class Block {
                  [out = variance[0], width = width](Index row, Index t, const Floats& sum) { store(out + row * width + t, sum); });
     }
 
-    // Fills `terms` by gradient(bin, variance, up, down).
-    template <class Gradient>
-    void compare(Gradient& gradient) {
+    void compare(const Gradient& gradient) {
         for (Index b = 0; b < count; ++b) gradient(first + b, variance[b * N], terms[b * N], terms[rows + b * N]);
     }
 
@@ -77,34 +78,26 @@ class Block {
                        sums = std::vector<float>(2 * K);
 };
 
-using Gradient = std::function<void(Index, const float*, float*, float*)>;
-using WithGradient = std::function<void(const std::function<void(const Gradient&)>&)>;
-
-// One update of each factor. `with_gradient(use)` gives each chunk's `use` a gradient of its own.
-void update(Pool& pool, const WithGradient& with_gradient) {
+// One update of each factor. `make_gradient()` gives each chunk a gradient with room of its own to work in.
+void update(Pool& pool, const std::function<Gradient()>& make_gradient) {
     const Index K = pool.factors.rank, size = pool.sources * K;
     std::vector<Rows> sums(CHUNKS);
     over_bins(pool.bins, [&](Index first, Index last, Index chunk) {
         Block block(pool);
+        const Gradient gradient = make_gradient();
         sums[chunk] = Rows(2 * K, pool.factors.activations.frames);
-        with_gradient([&](const Gradient& gradient) {
-            for (Index f = first; f < last; f += BLOCK) {
-                block.synthesise(f, last), block.compare(gradient), block.update_bases();
-                block.synthesise(f, last), block.compare(gradient), block.add_for_activations(sums[chunk]);
-            }
-        });
+        for (Index f = first; f < last; f += BLOCK) {
+            block.synthesise(f, last), block.compare(gradient), block.update_bases();
+            block.synthesise(f, last), block.compare(gradient), block.add_for_activations(sums[chunk]);
+        }
     });
     pool.factors.rescale_activations(sums);
 
-    std::vector<float> parts(CHUNKS * 2 * size);
-    over_bins(pool.bins, [&](Index first, Index last, Index chunk) {
+    const std::vector<float> parts = summed_over_bins(pool.bins, 2 * size, [&](Index first, Index last, float* part) {
         Block block(pool);
-        with_gradient([&](const Gradient& gradient) {
-            for (Index f = first; f < last; f += BLOCK)
-                block.synthesise(f, last), block.compare(gradient), block.add_for_partition(&parts[chunk * 2 * size]);
-        });
+        const Gradient gradient = make_gradient();
+        for (Index f = first; f < last; f += BLOCK) block.synthesise(f, last), block.compare(gradient), block.add_for_partition(part);
     });
-    for (Index at = 2 * size; at < Index(parts.size()); ++at) parts[at % (2 * size)] += parts[at];
     rescale(pool.partition, &parts[0], &parts[size], size, pool.factors.least);
 }
 
@@ -122,16 +115,15 @@ KERNEL void shared_bases_fit(float* bases, float* activations, float* partition,
                              Index frames, double least, const float* power, Index steps) {
     Pool pool{{bases, activations, 1, K, frames, least}, partition, bins, N};
     for (Index step = 0; step < steps; ++step)
-        update(pool, [=](const auto& use) {
-            Rows own(N, frames);
-            use([&](Index f, const float* model, float* up, float* down) {
+        update(pool, [=] {
+            return [=, own = Rows(N, frames)](Index f, const float* model, float* up, float* down) mutable {
                 for (Index n = 0; n < N; ++n) own.read(n, power + (f * N + n) * frames);
                 const float* const target = own[0];
                 for (Index t = 0, end = N * own.width; t < end; t += LANES) {
                     const Floats inverse = 1.0f / (load(model + t) + TINY);
                     store(up + t, load(target + t) * inverse * inverse), store(down + t, inverse);
                 }
-            });
+            };
         });
     write_variance(pool, variance);
 }
@@ -141,11 +133,10 @@ KERNEL void shared_bases_explain(float* bases, float* activations, float* partit
                                  Index frames, double least, const Sample* spectra, const Number* spatial, Index channels,
                                  double noise) {
     Pool pool{{bases, activations, 1, K, frames, least}, partition, bins, N};
-    update(pool, [=](const auto& use) {
-        BinSolver solver(channels, N, frames);
-        use([&](Index f, const float* model, float* up, float* down) {
-            solver.solve(spectra, spatial, f, {frames, padded(frames), noise, nullptr, model, up, down});
-        });
+    update(pool, [=] {
+        return [=, solver = BinSolver(channels, N, frames)](Index f, const float* model, float* up, float* down) mutable {
+            solver.solve(spectra, spatial, f, {frames, noise, model, up, down});
+        };
     });
     write_variance(pool, variance);
 }
