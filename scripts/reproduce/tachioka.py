@@ -1,6 +1,7 @@
 """Tachioka, Figures 6, 7 and 9: what MUSIC alignment adds to MNMF and ILRMA, on four pieces."""
 
 import argparse
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from bss_cli.workflows.benchmark.tables import values
 
 ALGORITHMS = ("mnmf", "ilrma")
 SCHEDULES = ("count", "d1", "d2")
-CHECKS = ("safe", "oracle")
+CHECKS = ("count", "safe", "oracle")
 RATE, SECONDS = 16_000, 18
 
 
@@ -32,25 +33,18 @@ def rendered_piece(soundfont: str, folder: Path) -> dict[str, object]:
 
 
 def print_pieces(runs: Runs) -> None:
+    def spread(own: Runs) -> str:
+        seeds = values(own.rows, "sdri")
+        return f"{min(seeds):.1f} to {max(seeds):.1f}"
+
+    pieces = {piece: runs.where(dataset=piece) for piece in runs.names("dataset")} | {"all": runs}
     rows = []
-    for name in ALGORITHMS:
-        for piece in runs.names("dataset"):
-            plain, *aligned = (
-                runs.where(dataset=piece, config=config)
-                for config in (name, *(f"{name}-{each}" for each in CHECKS))
-            )
-            seeds = values(plain.rows, "sdri")
-            gains = [each.gain(plain, "sdri") for each in aligned]
-            rows.append([name, piece, plain.mean("sdri"), min(seeds), max(seeds), *gains])
-    header = [
-        "Algorithm",
-        "Piece",
-        "Unaligned",
-        "Worst seed",
-        "Best seed",
-        *(f"{each} adds" for each in CHECKS),
-    ]
-    print_table("SDR improvement in dB", header, rows)
+    for name, (piece, own) in product(ALGORITHMS, pieces.items()):
+        plain, oracle = own.where(config=name), own.where(config=f"{name}-oracle")
+        gains = [own.where(config=f"{name}-{each}").gain(plain, "sdri") for each in CHECKS]
+        rows.append([name, piece, plain.mean("sdri"), spread(plain), spread(oracle), *gains])
+    header = ["Algorithm", "Piece", "Unaligned", "Its range", "The oracle's"]
+    print_table("SDR improvement in dB", [*header, *(f"{each} adds" for each in CHECKS)], rows)
 
 
 def print_metrics(runs: Runs, loading: str) -> None:
