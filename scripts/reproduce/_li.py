@@ -27,9 +27,7 @@ def print_blocks(runs: Runs) -> None:
         [name, *(blocks.where(block=size).mean(name) for size in sizes)] for name in ("sdri", "siri", "sar")
     ]
     print_table("Scores in dB by the bins in a block", ["Bins", *sizes], rows)
-    small, large = (
-        Runs([row for size in sizes if (int(size) >= 5) == wide for row in blocks.where(block=size).rows])
-        for wide in (False, True)
-    )
+    small = Runs([row for row in blocks.rows if int(row["vary.aligner.block"]) < 5])
+    large = Runs([row for row in blocks.rows if int(row["vary.aligner.block"]) >= 5])
     gains = ", ".join(f"{large.gain(small, name, 2)} to {name}" for name in ("sdri", "siri", "sar"))
     print(f"\nBlocks of 5 bins or more add {gains}.")
