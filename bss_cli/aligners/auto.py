@@ -9,7 +9,9 @@ from bss_cli.aligners import Aligner, Alignment, Passes
 from bss_cli.aligners.bands import Bands
 from bss_cli.aligners.delays import Delays
 from bss_cli.aligners.learned import Learned
+from bss_cli.aligners.music import CosineSimilarity
 from bss_cli.aligners.neighbours import Neighbours
+from bss_cli.aligners.steering import smoothed
 from bss_cli.core.arrays import Array, Permutation, floored
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import NEGLIGIBLE, TINY
@@ -25,10 +27,14 @@ NEARLY_RIGHT, PLAIN_ERROR = 0.9, 3
 """If this share of a permutation would stay, `careful` asks each source that it moves to gain this much."""
 MOSTLY_RIGHT = 0.75
 """If this share would, it only asks that the other bins do not speak against a move."""
+TONAL = 0.6
+"""Speech and noise in rooms have a `tonality` of 0.28 to 0.55, and nearly all music has more than this."""
+_NOTE_HZ = 40  # wider than a steady partial, and narrower than the range of a voice's pitch
+_LOWEST_HZ = 200.0  # below it, the room's modes hide a source's direction
 
 
 class Auto(Aligner, frozen=True):
-    """Aligns blocks as `learned` does, then repairs single bins by activity, harmonics and direction."""
+    """Aligns blocks as `learned` does, then repairs single bins. Held notes are left to `music-cs`."""
 
     name = "auto"
     checks_default = False
@@ -43,6 +49,11 @@ class Auto(Aligner, frozen=True):
         return replace(self, careful=self.careful is not False)
 
     def align(self, estimate: Estimate) -> Alignment:
+        has_directions = estimate.steering is not None and estimate.mixture is not None
+        if has_directions and not self.careful and tonality(estimate) > TONAL:
+            # The notes of one instrument share no activity, so only their direction joins them.
+            lowest = min(_LOWEST_HZ, estimate.frequencies[-1] / 2)
+            return CosineSimilarity(band=(lowest, np.inf)).searched(estimate, estimate)
         start = Learned().align(estimate).permutation
         features = Features(estimate)
         inertia = INERTIA * np.eye(start.shape[1])[start]
@@ -52,6 +63,12 @@ class Auto(Aligner, frozen=True):
         if self.careful:
             order = _where_convincing(order, estimate, features)
         return Alignment(order, changes)
+
+
+def tonality(estimate: Estimate) -> float:
+    """How far the long-term spectrum is from its smoothed self, as a share of the energy."""
+    energy, step = estimate.power.sum(axis=(1, 2), dtype=float), np.diff(estimate.frequencies[:2])[0]
+    return float(np.abs(energy - smoothed(energy, int(_NOTE_HZ / step) | 1)).sum() / (energy.sum() + TINY))
 
 
 def _where_convincing(order: Permutation, estimate: Estimate, features: "Features") -> Permutation:

@@ -1,20 +1,22 @@
 """Alignment by the discrepancy between MUSIC spectra, after Tachioka. Equation numbers are the paper's."""
 
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
 
 from bss_cli.aligners import Alignment, Measure
 from bss_cli.aligners.directions import Directional, Scan
-from bss_cli.aligners.joint import with_activity
-from bss_cli.aligners.paths import Links, best_path, followed
-from bss_cli.aligners.steering import likeness, nearby_likeness, smoothed, source_waves, whitening
-from bss_cli.core.arrays import Array, Permutation, normalised, permuted, unchanged
+from bss_cli.aligners.paths import Links, followed
+from bss_cli.aligners.searches import DirectionAlone, Search, WithActivity
+from bss_cli.aligners.steering import fitted_waves, likeness, nearby_likeness, source_waves, whitening
+from bss_cli.core.arrays import Array, Matrices, Permutation, floored, normalised, permuted, unchanged
 from bss_cli.core.errors import ConfigError, InputError
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import TINY
 from bss_cli.core.settings import about
 from bss_cli.dsp.activity import power_ratio, settle, summed_in_order
+from bss_cli.dsp.assignment import total_score
 
 Spectra = Array
 """(..., sources, points), each summing to 1 over the points of a scan."""
@@ -26,9 +28,8 @@ Scanned = tuple[Scan, Spectra, Array]
 _CONTINUITY = 4 / 3
 """The weight of the link between adjacent bins. It falls with their distance."""
 _CONTINUITY_LOADING = 0.05
-_CONTRAST = 0.2
-"""Without activity, the scores are scaled to this RMS over `_CONTRAST_BINS`, or low bins would have none."""
-_CONTRAST_BINS = 65
+_AUDIBLE = 0.003
+"""Of the mean energy. A fainter output has less say in the directions."""
 
 
 class Music(Directional, frozen=True):
@@ -82,7 +83,11 @@ class Music(Directional, frozen=True):
     def align(self, estimate: Estimate) -> Alignment:
         if not (self.margin or self.veto):
             return self._as_published(estimate)
-        steering, _ = estimate.spatial_cue(self.name)
+        return self.searched(estimate, replace(estimate, steering=None))
+
+    def searched(self, estimate: Estimate, shown: Estimate) -> Alignment:
+        """`shown` is what the network of `learned` may read. Without steering, all direction is MUSIC's."""
+        steering, mixture = estimate.spatial_cue(self.name)
         nearby = nearby_likeness(steering)
         # Where one source holds a bin, the other outputs point anywhere.
         trust = np.sqrt(steering.shape[1] * power_ratio(estimate.power.sum(axis=2, keepdims=True)))
@@ -94,17 +99,30 @@ class Music(Directional, frozen=True):
             * (trust[:-span] * trust[span:].mT)
             for span, each in enumerate(nearby, 1)
         ]
-        scores = self._scores(estimate, followed(nearby)) * np.sqrt(trust.mT)
-        scores -= scores.mean(axis=1, keepdims=True)
-        scores -= scores.mean(axis=2, keepdims=True)
-        if self.veto:
-            return with_activity(estimate, scores, links)
-        scores *= _CONTRAST / np.sqrt(
-            smoothed(scores**2, _CONTRAST_BINS).mean(axis=(1, 2), keepdims=True) + 1e-6
-        )
-        order, changes = best_path(scores, links, followed(links), self.passes)
-        share = float((scores.any(axis=(1, 2)) | np.append(False, links[0].any(axis=(1, 2)))).mean())
-        return Alignment(order, changes, {"music": share, "veto": 0.0})
+        search: Search = WithActivity(shown, links) if self.veto else DirectionAlone(links, self.passes)
+        frequencies, white, even = estimate.frequencies, whitening(steering), self._weights(estimate)
+        # In music most bins are empty, and in noise the upper ones are, so only those that sound should vote.
+        energy = estimate.power.sum(axis=2)
+        loud = even * trust[..., 0] ** 2 * np.sqrt(energy / floored(energy + _AUDIBLE * energy.mean()))
+        scan = self.scans(mixture, frequencies)[0] if self.has_geometry else None
+
+        def scored(waves: Matrices) -> Array:
+            scores = self._scores(steering, waves, white) * trust.mT**search.trust_power
+            scores -= scores.mean(axis=1, keepdims=True)
+            return scores - scores.mean(axis=2, keepdims=True)
+
+        def tried(order: Permutation, weights: Array) -> tuple[float, Permutation, Array]:
+            vectors = permuted(steering, order)
+            scores = scored(source_waves(vectors, frequencies, permuted(weights, order), white, scan))
+            order = search.order(scores)
+            return float(total_score(scores, order) @ np.sqrt(loud.max(axis=1))), order, scores
+
+        rough = followed(nearby)
+        starts = tried(rough, even), tried(search.start(rough), loud)
+        _, order, scores = max(starts, key=lambda each: each[0])
+        if not scan:
+            scores = scored(fitted_waves(permuted(steering, order), frequencies, permuted(loud, order)))
+        return search.alignment(scores)
 
     def _as_published(self, estimate: Estimate) -> Alignment:
         """(11), for each bin on its own."""
@@ -119,15 +137,11 @@ class Music(Directional, frozen=True):
 
         return Alignment(*settle(nearness, estimate.power.shape, self.passes), {"music": 1.0, "veto": 0.0})
 
-    def _scores(self, estimate: Estimate, rough: Permutation) -> Array:
+    def _scores(self, steering: Matrices, waves: Matrices, white: Matrices) -> Array:
         """How near each (bin, source, output) is, by their MUSIC spectra at the sources' directions.
 
         A source's spectrum is that of its plane wave at the bin's frequency, so it aliases as the bin does.
         """
-        (steering, mixture), frequencies = estimate.spatial_cue(self.name), estimate.frequencies
-        scan = self.scans(mixture, frequencies)[0] if self.has_geometry else None
-        white, weights = whitening(steering), permuted(self._weights(estimate), rough)
-        waves = source_waves(permuted(steering, rough), frequencies, weights, white, scan)
         fits = likeness(steering, waves, white)
         expected, found, apart = (
             _summing_to_one(self._spectrum(each))

@@ -61,6 +61,14 @@ def source_waves(
     return waves(frequencies)
 
 
+def fitted_waves(steering: Matrices, frequencies: Array, weights: Array) -> Matrices:
+    """The plane wave that is nearest each source's vectors, which are in order."""
+    vectors, weights = normalised(steering).astype(np.complex64), weights.astype(np.float32)[..., None]
+    lags, sums = lag_profile(weights * np.sign(vectors[..., 1:] * vectors[..., :-1].conj()), frequencies)
+    delays = np.pad(lags[sums.real.argmax(axis=2)].cumsum(axis=1), ((0, 0), (1, 0)))
+    return normalised((weights * np.abs(vectors)).sum(axis=0)) * phasors(frequencies[:, None, None] * -delays)
+
+
 def likeness(first: Matrices, second: Matrices, white: Matrices) -> Array:
     """In each bin, the squared cosine between each vector of `first` and each of `second`, once whitened."""
     first, second = (normalised(normalised(each).astype(np.complex64) @ white) for each in (first, second))

@@ -19,7 +19,8 @@ def command(
         str,
         typer.Argument(
             metavar="MODEL",
-            help="cvae, deep, deep-subband, fastmvae2, learned, post-filter, speech or voice.",
+            help="cvae, deep, deep-subband, fastmvae2, learned, post-filter, spatial-post-filter, speech or "
+            "voice.",
         ),
     ],
     audio: Annotated[

@@ -60,17 +60,21 @@ class MaskNetwork(Network, frozen=True):
 
     def controls(self, weights: Weights, features: Features) -> Tensor:
         """(controls, sources, frames, bands), for `filtered`."""
-        sources, frames = features.momentary.shape[:2]
-        kit = library(weights["head.bias"])
-        momentary = kit.asarray(features.momentary.reshape(sources, frames, GROUPS, -1))
-        place = np.broadcast_to(np.eye(GROUPS, dtype=np.float32), (sources, 1, GROUPS, GROUPS))
-        lasting = kit.asarray(joined([features.lasting.reshape(sources, 1, GROUPS, -1), place]))
-        state = dense(weights, "momentary", momentary) + dense(weights, "lasting", lasting)
+        return by_control(self.head(weights, features, self.state(weights, features)))
+
+    def state(self, weights: Weights, features: Features, start: Tensor = 0) -> Tensor:
+        """What the last block gives for each group, if `start` is added to what the first one reads."""
+        place = np.tile(np.eye(GROUPS, dtype=np.float32), (len(features.lasting), 1, 1, 1))
+        lasting = joined([in_groups(weights, features.lasting), in_groups(weights, place)])
+        state = dense(weights, "momentary", in_groups(weights, features.momentary))
+        state = state + (dense(weights, "lasting", lasting) + start)
         for block in range(self.depth):
             state = state + self._block(weights, block, state)
-        controls = dense(weights, "controls", relu(dense(weights, "head", joined([state, momentary]))))
-        controls = kit.moveaxis(controls.reshape(sources, frames, GROUPS, _CONTROLS, PATCH), 3, 0)
-        return controls.reshape(_CONTROLS, sources, frames, BANDS)
+        return state
+
+    def head(self, weights: Weights, features: Features, state: Tensor) -> Tensor:
+        seen = joined([state, in_groups(weights, features.momentary)])
+        return dense(weights, "controls", relu(dense(weights, "head", seen)))
 
     def _block(self, weights: Weights, block: int, state: Tensor) -> Tensor:
         frames, groups = _REACHES[block % len(_REACHES)]
@@ -94,6 +98,22 @@ class MaskNetwork(Network, frozen=True):
         return dense(weights, f"{block}.outer", relu(hidden))
 
 
+def in_groups(weights: Weights, values: Array) -> Tensor:
+    """(sources, frames, groups, the features of a group's bands), of the same library as the `weights`."""
+    return library(weights["head.bias"]).asarray(values.reshape(*values.shape[:2], GROUPS, -1))
+
+
+def by_control(values: Tensor) -> Tensor:
+    """From (sources, frames, groups, controls * PATCH) to (controls, sources, frames, bands)."""
+    values = library(values).moveaxis(values.reshape(*values.shape[:3], -1, PATCH), 3, 0)
+    return values.reshape(*values.shape[:3], BANDS)
+
+
+def shares(features: Features) -> Array:
+    """Each output's share of a point's magnitude."""
+    return np.clip((features.momentary[..., 4] + 1.5) / 3, 1e-6, 1) ** 0.5
+
+
 def filtered(controls: Tensor, features: Features, outputs: Tensor, rest: Tensor, use: Use) -> Tensor:
     """`outputs` (sources, frames, bins) after masking. `rest` is what the mixture holds beside them.
 
@@ -102,16 +122,16 @@ def filtered(controls: Tensor, features: Features, outputs: Tensor, rest: Tensor
     """
     kit = library(controls)
     keep, claim, *removals = controls
-    share = kit.asarray(np.clip((features.momentary[..., 4] + 1.5) / 3, 1e-6, 1) ** 0.5)
-    given = outputs * _in_bins(1 - 1.5 * sigmoid(keep + float(np.log(2))))
-    kept = outputs - given + given.sum(0) * _in_bins(softmax(claim + kit.log(share), 0))
+    share = kit.asarray(shares(features))
+    given = outputs * in_bins(1 - 1.5 * sigmoid(keep + float(np.log(2))))
+    kept = outputs - given + given.sum(0) * in_bins(softmax(claim + kit.log(share), 0))
     if use == "crosstalk":
         return kept
     mask, taken = removals[:2] if use == "noise" else removals[2:]
-    return kept * _in_bins(1.2 * sigmoid(mask + float(np.log(5)))) + rest * _in_bins(0.3 * taken * share)
+    return kept * in_bins(1.2 * sigmoid(mask + float(np.log(5)))) + rest * in_bins(0.3 * taken * share)
 
 
-def _in_bins(values: Tensor) -> Tensor:
+def in_bins(values: Tensor) -> Tensor:
     return picked(values, _BAND_OF_BIN, axis=-1)
 
 

@@ -44,13 +44,13 @@ def by_frame(spectra: Spectrogram) -> Array:
 def describe(outputs: Array, mixture: Array) -> Features:
     """Compares each output with the sum of the others and the rest of the mixture, all `by_frame`."""
     total = outputs.sum(axis=0, keepdims=True)
-    heard = _pooled(squared_magnitude(mixture))
+    heard = in_bands(squared_magnitude(mixture))
     level = np.float32(1 / max(float(heard.mean()), TINY))
-    own = _pooled(squared_magnitude(outputs)) * level
-    others = _pooled(squared_magnitude(total - outputs)) * level
-    rest = _pooled(squared_magnitude(mixture - total)) * level
-    with_total = _pooled((outputs * total.conj()).real) * level
-    with_rest = _pooled((outputs * (mixture - total).conj()).real) * level
+    own = in_bands(squared_magnitude(outputs)) * level
+    others = in_bands(squared_magnitude(total - outputs)) * level
+    rest = in_bands(squared_magnitude(mixture - total)) * level
+    with_total = in_bands((outputs * total.conj()).real) * level
+    with_rest = in_bands((outputs * (mixture - total).conj()).real) * level
     with_others, heard = with_total - own, heard * level
     # Rounding, and what a filter leaves far below the mixture, must not look like structure.
     floor: Array = _FLOOR + 1e-5 * heard
@@ -85,7 +85,7 @@ def describe(outputs: Array, mixture: Array) -> Features:
     return Features(np.stack(momentary, axis=-1), np.stack(lasting, axis=-1))
 
 
-def _pooled(values: Array) -> Array:
+def in_bands(values: Array) -> Array:
     """The mean over the bins of each band."""
     parts, start = [], 0
     for width, count in zip(*np.unique(WIDTHS, return_counts=True), strict=True):

@@ -143,7 +143,7 @@ class _Choices:
             self._set("spare-outputs", "Spare outputs take the loud noise (drop-spare).", postprocess=stages)
 
     def refinement(self) -> None:
-        """The post-filter gains after a blind separation, but not after gss."""
+        """The first post-filter gains after a blind separation, and the spatial one after gss too."""
         config, asked = self.config, self.asked
         if is_guided(config) and config.denoise is None and not self.facts.separate_tracks:
             self._set("denoise", "What no talker holds is kept apart as noise (--denoise).", denoise=True)
@@ -151,10 +151,18 @@ class _Choices:
             return
         # With three or more channels, WPE alone serves a lone talker better.
         reverberant = config.dereverb and not (self.lone and self.channels > 2)
-        if reverberant or (self._is_blind and not self.lone):
-            stage = Postprocessor.named("post-filter")(remove="reverberation" if reverberant else "crosstalk")
-            text = f"A trained network removes what is left of the {stage.remove} (post-filter)."
-            self._set("post-filter", text, postprocess=(*config.postprocess, stage))
+        on_array = not (self.lone or config.close_mics or config.dereverb)
+        if reverberant:
+            self._add_network("post-filter", remove="reverberation")
+        elif self._is_blind and not self.lone:
+            self._add_network("spatial-post-filter" if on_array else "post-filter")
+        elif on_array and is_guided(config) and self.config.denoise and self.facts.motion > _MOVING:
+            self._add_network("spatial-post-filter", remove="noise", rounds=1)
+
+    def _add_network(self, name: str, remove: str = "crosstalk", **settings: int) -> None:
+        stage = Postprocessor.named(name)(remove=remove, **settings)
+        text = f"A trained network removes what is left of the {remove} ({name})."
+        self._set("post-filter", text, postprocess=(*self.config.postprocess, stage))
 
     @property
     def _is_blind(self) -> bool:

@@ -19,6 +19,7 @@ class Postprocessor(Method, frozen=True):
         "reduction": "bss_cli.postprocess.reduction:Reduction",
         "regression": "bss_cli.postprocess.regression:Regression",
         "room-tone": "bss_cli.postprocess.room_tone:RoomTone",
+        "spatial-post-filter": "bss_cli.postprocess.spatial_post_filter:SpatialPostFilter",
     }
     needs_images: ClassVar[bool] = False
     """Whether it needs the sources at every microphone, and not at the reference microphone alone."""

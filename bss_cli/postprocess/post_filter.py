@@ -57,7 +57,8 @@ class PostFilter(Postprocessor, frozen=True):
             refined = filtered(
                 *(masks if microphone in listened else first_masks), sources, rest, self.remove
             )
-            images[:, column] = frames.synthesise(self._whole(refined, sources, spectra), mixture.samples)
+            spectra = with_refined(spectra, refined, sources, self.remove)
+            images[:, column] = frames.synthesise(spectra, mixture.samples)
         if self.remove == "noise" or (self.remove == "reverberation" and outputs.noise is not None):
             return replace(
                 outputs, images=images, noise=mixture.signals[list(microphones)] - images.sum(axis=0)
@@ -73,12 +74,11 @@ class PostFilter(Postprocessor, frozen=True):
             parts.append(network.controls(weights, chunk)[:, :, lead : lead + _CHUNK])
         return np.concatenate(parts, axis=2)
 
-    def _whole(self, refined: Array, sources: Array, spectra: Spectrogram) -> Spectrogram:
-        """`spectra` with the `refined` bins. Higher ones lose what the octave below them lost, if any."""
-        if self.remove != "crosstalk" and len(spectra) > BINS:
-            after, before = (
-                squared_magnitude(each[..., BINS // 2 :]).sum(axis=2) for each in (refined, sources)
-            )
-            spectra[BINS:] *= np.sqrt(np.minimum(after + TINY, before + TINY) / (before + TINY))
-        spectra[:BINS] = refined.transpose(2, 0, 1)[: len(spectra)]
-        return spectra
+
+def with_refined(spectra: Spectrogram, refined: Array, sources: Array, use: Use) -> Spectrogram:
+    """`spectra` with the `refined` bins. Higher ones lose what the octave below them lost, if any."""
+    if use != "crosstalk" and len(spectra) > BINS:
+        after, before = (squared_magnitude(each[..., BINS // 2 :]).sum(axis=2) for each in (refined, sources))
+        spectra[BINS:] *= np.sqrt(np.minimum(after + TINY, before + TINY) / (before + TINY))
+    spectra[:BINS] = refined.transpose(2, 0, 1)[: len(spectra)]
+    return spectra

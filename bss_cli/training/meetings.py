@@ -40,10 +40,11 @@ def random_meeting(material: Material, sounds: Sequence[Array], rng: np.random.G
         talkers = int(rng.integers(2))
         others = list(_music(material, int(rng.integers(1, 3)), samples, rng))
     else:
-        others = [_occasional(material, sounds, samples, rng) for _ in range(rng.choice([0, 1, 1, 2, 2]))]
+        count = rng.choice([0, 1, 1, 2, 2])
+        others = [occasional_sounds(material, sounds, samples, rng) for _ in range(count)]
     voices = [_voice(material, samples, rng) for _ in range(talkers)]
     if style == "turns":
-        voices = list(_in_turns(np.array(voices), rng))
+        voices = list(in_turns(np.array(voices), rng))
     dry = np.array([*voices, *others], np.float32)
 
     # The last seat is where somebody may walk to.
@@ -83,7 +84,7 @@ def _voice(material: Material, samples: int, rng: np.random.Generator) -> Array:
     return unit_power(resample_poly(part, 20 * RATE, speed * clip.rate)[:samples])
 
 
-def _in_turns(voices: Array, rng: np.random.Generator) -> Array:
+def in_turns(voices: Array, rng: np.random.Generator) -> Array:
     """Turns with pauses or overlaps between them, and soft single words from those who listen."""
     count, samples = voices.shape
     gates, start, talker = np.zeros_like(voices), int(RATE * rng.uniform(0, 2)), 0
@@ -113,7 +114,9 @@ def _music(material: Material, players: int, samples: int, rng: np.random.Genera
     return unit_power(np.array(band(players, samples, RATE, rng)))
 
 
-def _occasional(material: Material, sounds: Sequence[Array], samples: int, rng: np.random.Generator) -> Array:
+def occasional_sounds(
+    material: Material, sounds: Sequence[Array], samples: int, rng: np.random.Generator
+) -> Array:
     """A few sounds from one place."""
     signal = np.zeros(samples, np.float32)
     for _ in range(rng.integers(1, 5)):

@@ -88,7 +88,7 @@ def _change_in_error(
     )
 
     def error(estimates: Tensor) -> Tensor:
-        return 10 * (_energy(estimates - targets) + floor + 1e-9).log10().mean()
+        return 10 * (energy(estimates - targets) + floor + 1e-9).log10().mean()
 
     controls, before = network.controls(weights, features), error(outputs)
     return sum(
@@ -103,6 +103,7 @@ def _varied(example: dict[str, Array], rng: np.random.Generator) -> tuple[Array,
     mixture, outputs, targets = (
         example[name].astype(np.float32) for name in ("mixture", "outputs", "targets")
     )
+    mixture = mixture[0]
     if rng.random() < 0.2:
         scale = np.float32(rng.uniform(0.3, 1))
         mixture = targets.sum(axis=0) + scale * (mixture - targets.sum(axis=0))
@@ -117,7 +118,7 @@ def _varied(example: dict[str, Array], rng: np.random.Generator) -> tuple[Array,
     return spectra[:1], spectra[1 : 1 + len(outputs)], spectra[1 + len(outputs) :]
 
 
-def _energy(spectra: Tensor) -> Tensor:
+def energy(spectra: Tensor) -> Tensor:
     """Each source's energy, on the spectra's scale, after overlap-add, which cancels some of the error."""
     torch, frames = import_torch(), transform(RATE)
     window = torch.hann_window(frames.fft_size)

@@ -50,12 +50,14 @@ _HALF_RATE_SHARE = 0.45
 """These scenes take half the time to separate, and still have the bands that hold nearly all the power."""
 
 
-def random_outputs(material: Material, rng: np.random.Generator) -> dict[str, Array]:
-    """A scene's `mixture`, `outputs` and `targets` at one microphone, and the `uses` that it can teach.
+def random_outputs(
+    material: Material, rng: np.random.Generator, kinds: dict[str, float] = _KINDS
+) -> dict[str, Array]:
+    """A scene's `mixture`, its `outputs` and `targets` at one microphone, and the `uses` that it can teach.
 
     `uses` says for each of `nn.post_filter.USES` whether the targets are what that use should give.
     """
-    kind = draw(_KINDS, rng)
+    kind = draw(kinds, rng)
     sources, microphones = draw(_SHAPES[kind], rng)
     reverberant, noisy = kind == "reverberant", kind == "noisy"
     content = draw(_TALK if (noisy or reverberant) and rng.random() < 0.7 else _CONTENTS, rng)
@@ -67,18 +69,26 @@ def random_outputs(material: Material, rng: np.random.Generator) -> dict[str, Ar
     heard = record(
         material, dry_sources(material, content, sources, samples, rng), microphones, rt60, snr, rng
     )
-    if rng.random() < _HALF_RATE_SHARE:
-        halved = (resample_poly(each, 1, 2, axis=1) for each in (heard.mixture, heard.images, heard.early))
-        heard = Heard(RATE // 2, *halved)
+    heard = at_some_rate(heard, rng)
     if reverberant:
         heard = replace(heard, mixture=_dereverberated(heard, rt60), images=heard.early)
-    outputs = _separated(heard, kind, rng)
-    level = 1 / np.abs(heard.mixture[0]).max()
-    audio = {"mixture": heard.mixture[0], "outputs": outputs, "targets": heard.images}
     # Other sounds cannot be told from noise, so they teach only the use that keeps everything.
-    uses = np.array([sources > 1, content != "sounds" and not reverberant, reverberant])
+    uses = [sources > 1, content != "sounds" and not reverberant, reverberant]
+    return example(heard, separated(heard, kind, rng), uses)
+
+
+def at_some_rate(heard: Heard, rng: np.random.Generator) -> Heard:
+    if rng.random() >= _HALF_RATE_SHARE:
+        return heard
+    halved = (resample_poly(each, 1, 2, axis=1) for each in (heard.mixture, heard.images, heard.early))
+    return Heard(RATE // 2, *halved)
+
+
+def example(heard: Heard, outputs: Signals, uses: list[bool]) -> dict[str, Array]:
+    level = 1 / np.abs(heard.mixture[0]).max()
+    audio = {"mixture": heard.mixture, "outputs": outputs, "targets": heard.images}
     halves = {name: (level * signals).astype(np.float16, order="C") for name, signals in audio.items()}
-    return halves | {"uses": uses, "rate": np.array([heard.rate])}
+    return halves | {"uses": np.array(uses), "rate": np.array([heard.rate])}
 
 
 def _dereverberated(heard: Heard, rt60: float) -> Signals:
@@ -89,7 +99,7 @@ def _dereverberated(heard: Heard, rt60: float) -> Signals:
     return transform.synthesise(spectra, mixture.shape[1])
 
 
-def _separated(heard: Heard, kind: str, rng: np.random.Generator) -> Signals:
+def separated(heard: Heard, kind: str, rng: np.random.Generator) -> Signals:
     sources, microphones = len(heard.images), len(heard.mixture)
     if microphones == 1 or (sources == 1 and kind == "reverberant"):
         return heard.mixture[:1]
@@ -108,9 +118,9 @@ def _separated(heard: Heard, kind: str, rng: np.random.Generator) -> Signals:
     return np.mean([matched(heard, settings | {"stft": {"fft_size": each}}) for each in sizes], axis=0)
 
 
-def matched(heard: Heard, settings: dict[str, Any]) -> Signals:
+def matched(heard: Heard, settings: dict[str, Any], activity: Array | None = None) -> Signals:
     """The output that is nearest to each source."""
-    mixture = Mixture.of(heard.mixture, heard.rate)
+    mixture = replace(Mixture.of(heard.mixture, heard.rate), activity=activity)
     plan = make_plan(build_config(settings), Header(heard.rate, mixture.channels, mixture.samples))
     outputs = run(mixture, plan, references=heard.images[:, None]).sources
     return outputs[linear_sum_assignment((outputs**2).sum(axis=1) - 2 * heard.images @ outputs.T)[1]]

@@ -54,6 +54,8 @@ class Lesson:
     """A number of steps, and the loss that they take instead."""
     heads: Mapping[str, Array] = field(default_factory=dict)
     """The first values of weights that only the loss needs, and that are not saved with the network."""
+    start: Weights = field(default_factory=dict)
+    """Trained weights, in place of the network's first ones of those names."""
 
 
 class Recipe(Method, frozen=True):
@@ -67,6 +69,7 @@ class Recipe(Method, frozen=True):
         "fastmvae2": "bss_cli.training.chimera:ChimeraRecipe",
         "learned": "bss_cli.training.matcher:MatcherRecipe",
         "post-filter": "bss_cli.training.post_filter:PostFilterRecipe",
+        "spatial-post-filter": "bss_cli.training.spatial_post_filter:SpatialPostFilterRecipe",
         "speech": "bss_cli.training.speech:SpeechRecipe",
         "voice": "bss_cli.training.voice:VoiceRecipe",
     }
@@ -198,6 +201,7 @@ class _Learner:
     def __init__(self, lesson: Lesson, seed: int, path: Path, fingerprint: str) -> None:
         self.torch, self.path, self.fingerprint = import_torch(), path, fingerprint
         initial = lesson.network.initial_weights(np.random.default_rng(seed)) | dict(lesson.heads)
+        initial |= {name: values.copy() for name, values in lesson.start.items()}
         self.weights = {
             name: self.torch.from_numpy(array).requires_grad_() for name, array in initial.items()
         }

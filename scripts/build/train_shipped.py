@@ -36,6 +36,7 @@ RECIPES = {
         "--set",
         "soundfont={soundfont}",
     ],
+    "spatial-post-filter": ["spatial-post-filter", *FOR_PEOPLE[1:], "--set", "soundfont={soundfont}"],
     "speech": ["speech", *FOR_PEOPLE, "--set", "soundfont={soundfont}"],
     "voice": ["voice", *FOR_PEOPLE],
 }
@@ -67,7 +68,7 @@ def main() -> None:
         ]
         if name == "fastmvae2" and not TEACHER.exists():
             train(["cvae", *FOR_HOURS], corpus, TEACHER)
-        if FOR_PEOPLE[0] in recipe:
+        if FOR_PEOPLE[2] in recipe:
             gather(corpus.parents[1], MATERIAL)
         train(recipe, corpus, weights)
         if name == "fastmvae2":

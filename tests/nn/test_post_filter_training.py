@@ -10,7 +10,7 @@ from bss_cli.core.errors import ConfigError, InputError
 from bss_cli.nn.post_filter import MaskNetwork
 from bss_cli.nn.post_filter_features import by_frame, describe, transform
 from bss_cli.nn.weights import SHIPPED, load_weights
-from bss_cli.training.post_filter import _energy
+from bss_cli.training.post_filter import energy
 from bss_cli.training.scenes import RATE, Material, dry_sources, measured_rooms, record
 from bss_cli.training.soundfont import check_soundfont, rendered_band
 from bss_cli.training.trainer import _orthogonalised, read_recipe, train
@@ -45,7 +45,7 @@ def test_the_loss_measures_the_energy_of_the_spectra(torch):
         transform(RATE).analyse(np.random.default_rng(0).standard_normal((2, 4 * RATE), np.float32))
     )
     np.testing.assert_allclose(
-        _energy(torch.from_numpy(spectra)), (np.abs(spectra) ** 2).sum(axis=(1, 2)), rtol=0.03
+        energy(torch.from_numpy(spectra)), (np.abs(spectra) ** 2).sum(axis=(1, 2)), rtol=0.03
     )
 
 

@@ -6,11 +6,12 @@ from itertools import groupby
 import numpy as np
 
 from bss_cli.core.arrays import Array
-from bss_cli.core.diarization import Diarization
+from bss_cli.core.diarization import DOUBTFUL_COUNT, Diarization
 from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.diarization.people.grouping import Seats, calibrated, grouped
 from bss_cli.diarization.people.listening import Heard
 from bss_cli.diarization.people.turns import speech_of, spoken_spans
+from bss_cli.diarization.people.walkers import along_tracks
 from bss_cli.diarization.spatial.places import Places
 from bss_cli.diarization.spatial.segmentation import bridged
 from bss_cli.diarization.voice_models import VoiceModel
@@ -52,6 +53,9 @@ def decided(places: Places, heard: Heard, model: VoiceModel, count: int | None) 
         )
         speech = list(speech_of(heard.segments, people, voices, len(sounds))) if people.count else []
         confidence = people.confidence
+        if speech and not count and confidence < DOUBTFUL_COUNT and len(starts) == 1:
+            walkers = along_tracks(np.array(speech), rate, places.spectra.recording)
+            speech = speech if walkers is None else list(walkers)
     if not speech and (count or share > _THROUGHOUT_WITHOUT_SPEECH):
         return places.as_speakers(count)
     rows = [*speech, *(heard.at(place)[1] for place in players)][:MAX_SOURCES]
