@@ -11,13 +11,13 @@ from bss_cli.aligners.delays import Delays
 from bss_cli.aligners.learned import Learned
 from bss_cli.aligners.music import CosineSimilarity
 from bss_cli.aligners.neighbours import Neighbours
-from bss_cli.aligners.steering import smoothed
 from bss_cli.core.arrays import Array, Permutation, floored
 from bss_cli.core.estimate import Estimate
 from bss_cli.core.floors import NEGLIGIBLE, TINY
 from bss_cli.core.settings import about
 from bss_cli.dsp.activity import contrasted, contrasted_ratio, settle
 from bss_cli.dsp.assignment import best_permutation, total_score
+from bss_cli.dsp.smoothing import running_mean
 
 # What each feature weighs in a bin's score. The optimum is flat, so they are round numbers.
 HARMONIC, ACTIVITY, NEIGHBOURS, DIRECTION = 10, 2, 1, 0.3
@@ -68,7 +68,8 @@ class Auto(Aligner, frozen=True):
 def tonality(estimate: Estimate) -> float:
     """How far the long-term spectrum is from its smoothed self, as a share of the energy."""
     energy, step = estimate.power.sum(axis=(1, 2), dtype=float), np.diff(estimate.frequencies[:2])[0]
-    return float(np.abs(energy - smoothed(energy, int(_NOTE_HZ / step) | 1)).sum() / (energy.sum() + TINY))
+    smooth = running_mean(energy, int(_NOTE_HZ / step) | 1)
+    return float(np.abs(energy - smooth).sum() / (energy.sum() + TINY))
 
 
 def _where_convincing(order: Permutation, estimate: Estimate, features: "Features") -> Permutation:

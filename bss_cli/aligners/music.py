@@ -1,7 +1,7 @@
 """Alignment by the discrepancy between MUSIC spectra, after Tachioka. Equation numbers are the paper's."""
 
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
@@ -37,6 +37,8 @@ class Music(Directional, frozen=True):
 
     paper = "Tachioka, Permutation Alignment Based on MUSIC Spectrum Discrepancy"
     midway = (0.4, 0.6, 0.8)
+    say: ClassVar[float] = 1.0
+    """The weight of its scores."""
 
     band: Annotated[
         tuple[float, float], about("The band, in Hz, in which each source's direction is found.")
@@ -149,7 +151,7 @@ class Music(Directional, frozen=True):
         )
         # Each discrepancy has a scale of its own. The unit is its range between orthogonal sources.
         scores = -self.discrepancy(expected, found) / (np.ptp(self.discrepancy(apart, apart)) + TINY)
-        return (scores - scores.mean(axis=2, keepdims=True)) * self._has_say(fits)
+        return self.say * (scores - scores.mean(axis=2, keepdims=True)) * self._has_say(fits)
 
     def _spectrum(self, fits: Array) -> Array:
         """(5). What the noise subspace holds of a plane wave is what the signal vector leaves of it."""
@@ -197,6 +199,7 @@ class Peak(Music, frozen=True):
     """Direction and activity. Compares MUSIC spectra by the distance between their peaks."""
 
     name = "music-pk"
+    say = 0.5  # a peak is as sure of a faint lead as of a clear one
 
     def discrepancy(self, first: Spectra, second: Spectra, circular: bool = False) -> Array:
         apart = np.abs(first.argmax(axis=-1)[..., None] - second.argmax(axis=-1)[..., None, :])

@@ -5,10 +5,10 @@ import numpy as np
 from bss_cli.aligners import Alignment
 from bss_cli.aligners.learned import Learned
 from bss_cli.aligners.paths import Links, best_path, followed
-from bss_cli.aligners.steering import smoothed
 from bss_cli.core.arrays import Array, Permutation, permuted
 from bss_cli.core.estimate import Estimate
 from bss_cli.dsp.assignment import best_permutation
+from bss_cli.dsp.smoothing import running_mean
 from bss_cli.nn.swaps import strongest_order
 
 # Beside the network's links. `scripts/measure/quality.py music` measures the result.
@@ -37,8 +37,8 @@ class DirectionAlone:
         return self.alignment(scores).permutation
 
     def alignment(self, scores: Array) -> Alignment:
-        contrast = np.sqrt(smoothed(scores**2, _CONTRAST_BINS).mean(axis=(1, 2), keepdims=True) + 1e-6)
-        links = self.continuity
+        links, power = self.continuity, (scores**2).mean(axis=(1, 2), keepdims=True)
+        contrast = np.sqrt(running_mean(power, _CONTRAST_BINS, 0) + 1e-6)
         order, changes = best_path(scores * (_CONTRAST / contrast), links, followed(links), self.passes)
         share = float((scores.any(axis=(1, 2)) | np.append(False, links[0].any(axis=(1, 2)))).mean())
         return Alignment(order, changes, {"music": share, "veto": 0.0})

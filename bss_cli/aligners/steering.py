@@ -6,6 +6,7 @@ from bss_cli.aligners.directions import Scan, most_voted, votes_of
 from bss_cli.aligners.neighbours import spans
 from bss_cli.core.arrays import Array, Matrices, normalised, squared_magnitude
 from bss_cli.dsp.delays import lag_profile, phasors
+from bss_cli.dsp.smoothing import running_mean
 
 # These were chosen on the clips and on simulated rooms, where the optimum is flat.
 _START_BANDS = 6
@@ -78,12 +79,6 @@ def likeness(first: Matrices, second: Matrices, white: Matrices) -> Array:
 def whitening(steering: Matrices, bins: int = 129, loading: float = 0.03) -> Matrices:
     """Discounts what the outputs of so many bins share. On a small array that is nearly all of a vector."""
     vectors, (_, sources, channels) = normalised(steering), steering.shape
-    covariance = smoothed(vectors.mT @ vectors.conj(), bins) / sources + loading / channels * np.eye(channels)
+    covariance = running_mean(vectors.mT @ vectors.conj(), bins, 0) / sources
+    covariance = covariance + loading / channels * np.eye(channels)
     return np.linalg.inv(np.linalg.cholesky(covariance)).mT.astype(np.complex64)
-
-
-def smoothed(values: Array, bins: int) -> Array:
-    """The mean over so many bins around each."""
-    sums = np.insert(values.cumsum(axis=0, dtype=np.result_type(values, float)), 0, 0, axis=0)
-    low, high = np.clip(np.arange(len(values)) + np.c_[[-(bins // 2), bins // 2 + 1]], 0, len(values))
-    return ((sums[high] - sums[low]).T / (high - low)).T

@@ -13,7 +13,7 @@ from bss_cli.core.recording import Recording
 Samples: TypeAlias = Mapping[str, Sequence[Recording]]
 """Recordings of each known person, by name."""
 
-DOUBTFUL_COUNT = 0.4
+DOUBTFUL_COUNT = 0.5
 """Under this confidence a count gets a warning. docs/quality.md says how many wrong ones that catches."""
 
 

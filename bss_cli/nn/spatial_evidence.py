@@ -6,7 +6,6 @@ Nothing here depends on the array's shape or on its number of channels.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from bss_cli.core.arrays import Array, Signals, Spectrogram, floored, hermitian, squared_magnitude
 from bss_cli.core.floors import TINY
@@ -18,6 +17,7 @@ from bss_cli.dsp.full_rank import full_rank, riccati_update
 from bss_cli.dsp.hermitian import inverse_factor
 from bss_cli.dsp.observations import observe
 from bss_cli.dsp.prediction import predicted
+from bss_cli.dsp.smoothing import running_mean
 from bss_cli.dsp.whitening import Whitened, covariance
 from bss_cli.nn.layers import softmax
 from bss_cli.nn.post_filter_features import BINS, Features, by_frame, describe, in_bands, transform
@@ -138,7 +138,7 @@ class Window:
         shares, loud, even = in_bands(shares), in_bands(self.loud[:, 0].T), 1 / len(outputs)
         by_track, by_place = in_bands(softmax(tracked, 0)) - even, in_bands(softmax(local, 0)) - even
         leaning = (shares - shares.mean(axis=0)) * loud
-        accord = uniform_filter1d((by_track * leaning).mean(axis=2, keepdims=True), 9, axis=1)
+        accord = running_mean((by_track * leaning).mean(axis=2, keepdims=True), 9, axis=1)
         alike, nearness = cosine(*changes, *sizes), in_bands(self.nearness)
         momentary = [
             *np.tanh(0.2 * np.log(sizes / own) + 0.4) * 1.5,
@@ -169,7 +169,7 @@ class Window:
 def _smooth_whitening(spectra: Spectrogram) -> Array:
     """Whitening that changes little from bin to bin. It widens the small phase differences of low bins."""
     means = covariance(spectra)
-    means = uniform_filter1d(means / (np.linalg.trace(means).real[:, None, None] + TINY), 15, axis=0)
+    means = running_mean(means / (np.linalg.trace(means).real[:, None, None] + TINY), 15, axis=0)
     return inverse_factor(means + 1e-4 * np.eye(spectra.shape[1]))
 
 

@@ -154,7 +154,7 @@ class _Choices:
         on_array = not (self.lone or config.close_mics or config.dereverb)
         if reverberant:
             self._add_network("post-filter", remove="reverberation")
-        elif self._is_blind and not self.lone:
+        elif self._is_blind and not self.lone and config.count != 1:
             self._add_network("spatial-post-filter" if on_array else "post-filter")
         elif on_array and is_guided(config) and self.config.denoise and self.facts.motion > _MOVING:
             self._add_network("spatial-post-filter", remove="noise", rounds=1)

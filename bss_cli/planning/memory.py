@@ -54,7 +54,7 @@ def peak_memory(plan: Plan, header: Header) -> float:
     if reason_to_diarize(config) and not header.turns:
         separating += min(_DIARIZER_BYTES_PER_SECOND * seconds, _MOST_DIARIZER_BYTES)
     # Until `--auto` has made its choices, it may yet take the trained post-filter.
-    if config.auto or any(hasattr(stage, "weights") for stage in plan.postprocessors):
+    if config.auto or any(stage.trained for stage in plan.postprocessors):
         sources = max(plan.outputs, _LIKELY_TALKERS * config.auto)
         refining = arrays / 3 + _NETWORK_BYTES + _NETWORK_BYTES_PER_SECOND * seconds * sources
     # The analysis holds a recording that is short enough, and works on a minute of it.

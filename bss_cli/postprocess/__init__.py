@@ -27,6 +27,8 @@ class Postprocessor(Method, frozen=True):
     """Whether it writes each source as its own microphone hears it."""
     wants_microphone_each: ClassVar[bool] = False
     """Whether talkers who are counted at one microphone are taken for its owner."""
+    trained: ClassVar[bool] = False
+    """Whether it runs a network, whose features take memory."""
     drops_outputs: ClassVar[bool] = False
     """Whether it leaves out some of the algorithm's outputs. It then has the setting `spare`."""
 

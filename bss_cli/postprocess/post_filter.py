@@ -22,6 +22,7 @@ class PostFilter(Postprocessor, frozen=True):
     """Masks from a small trained network, which remove what a linear filter leaves behind."""
 
     name = "post-filter"
+    trained = True
 
     remove: Annotated[
         Use,

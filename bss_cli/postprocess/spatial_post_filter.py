@@ -26,6 +26,7 @@ class SpatialPostFilter(Postprocessor, frozen=True):
     """A network that reads direction too, in turn with spatial filters. It follows talkers who move."""
 
     name = "spatial-post-filter"
+    trained = True
 
     remove: Annotated[
         SpatialUse,

@@ -106,7 +106,7 @@ def _change_in_error(
         order = best_permutation(targets.astype(float) @ signals.T)
         return 10 * (energy(estimates[order] - torch.from_numpy(wanted)) + floor).log10().mean()
 
-    errors = []
+    errors: list[Tensor] = []
     for _ in range(draw(_ROUNDS if keeps_sum else {1: 0.6, 2: 0.4}, rng)):
         evidence = window.evidence(sources)
         if not errors:

@@ -64,8 +64,10 @@ def test_care_still_mends_plain_errors(talkers, wrong):
 
 def plane_waves(delays, loudness):
     """Sources of noise that reach each microphone after `delays` (sources, channels), in seconds."""
-    frequencies = np.linspace(0, 8000, 257)
-    dry = complex_noise(np.random.default_rng(0), 257, len(delays), loudness.shape[-1]) * loudness
+    frequencies = np.linspace(0, 8000, len(loudness) if loudness.ndim == 3 else 257)
+    dry = (
+        complex_noise(np.random.default_rng(0), len(frequencies), len(delays), loudness.shape[-1]) * loudness
+    )
     images = np.exp(-2j * np.pi * frequencies[:, None, None] * delays)[..., None] * dry[:, :, None]
     return ideal_estimate(images.astype(np.complex64), frequencies)
 
@@ -76,6 +78,18 @@ def test_direction_alone_is_enough(name, spacing):
     """Steady noise has no activity, and at one metre all bins above 170 Hz are aliased."""
     estimate = plane_waves(np.outer([-0.7, 0.4], [0, spacing / 340]), np.ones(80))
     assert restored(name, estimate, shuffle(257, 2)) > 0.85
+
+
+def test_auto_joins_held_notes_by_direction_and_says_so(talkers):
+    """Each note sounds alone, so activity cannot tell whose it is."""
+    random, loudness = np.random.default_rng(0), np.full((1025, 2, 96), 1e-3)
+    for note, pitch in enumerate(range(60, 1020, 20)):
+        loudness[pitch, random.integers(2), 2 * note : 2 * note + 2] = 1
+    estimate, order = plane_waves(np.array([[0, -1e-4], [0, 1.5e-4]]), loudness), shuffle(1025, 2)
+    alignment = parse(Aligner, "auto").align(estimate.permuted(order))
+    assert share_restored(order[60::20], alignment.permutation[60::20]) == 1
+    assert alignment.decided["music"] > 0
+    assert not parse(Aligner, "auto").align(talkers(2)).decided
 
 
 def test_music_passes_the_bins_in_which_two_directions_alias():

@@ -12,8 +12,10 @@ from bss_cli.core.errors import BssError, ConfigError, InputError
 from bss_cli.core.recording import InMemory
 from bss_cli.demo import speech_files
 from bss_cli.diarization.people import People
+from bss_cli.diarization.people.grouping import People as Grouping
 from bss_cli.diarization.people.grouping import Seats, grouped
 from bss_cli.diarization.people.listening import Segment
+from bss_cli.diarization.people.turns import speech_of, spoken_spans
 from bss_cli.diarization.spatial import diarize
 from bss_cli.diarization.voice_models import Tdnn, VoiceModel, Voices, embedded
 from bss_cli.io.audio import read_audio, write_audio
@@ -166,3 +168,11 @@ def test_given_turns_are_held_against_the_recording(given, codes):
     heard = Diarization(("a", "b"), (Turn(0, 10, 0), Turn(10, 20, 1)), 1.0)
     turns = Diarization(("x", "y"), tuple(Turn(*turn) for turn in given))
     assert [message.code for message in disagreements(turns, heard, 0)] == codes
+
+
+@pytest.mark.parametrize(("directed", "turns"), [((True, False), 1), ((True, True), 2), ((False, True), 2)])
+def test_babble_starts_no_turn_unless_the_person_speaks_from_no_clear_direction(directed, turns):
+    voice = np.ones(4) / 2
+    segments = [Segment(0, 0, np.ones(120), voice, 2.0), Segment(1, 400, np.full(30, 0.8), voice, 0.4)]
+    speech = speech_of(segments, Grouping(np.zeros(2, int), 1, 1.0), Voices(0), np.array(directed), 500)
+    assert len(spoken_spans(speech[0], 62.5)) == turns

@@ -25,7 +25,11 @@ def plan(settings=None, channels=4, seconds=12, **facts):
 RULES = {
     "turns guide": ({}, {"diarization": TURNS}, "gss(4) > denoise", "count guided denoise"),
     "talkers who move": (
-        {}, {"diarization": TURNS, "motion": 0.2}, "gss(4) > denoise", "count guided motion denoise"),
+        {}, {"diarization": TURNS, "motion": 0.2}, "gss(4) > spatial-post-filter > denoise",
+        "count guided motion denoise post-filter"),
+    "talkers who move, with lavaliers": (
+        {}, {"diarization": TURNS, "motion": 0.2, "close_mics": True}, "gss(4) > close-mics > denoise",
+        "count close-mics guided motion denoise"),
     "a fixed beamformer": (
         {"algorithm": {"name": "gss", "output": "mvdr"}}, {"diarization": TURNS, "motion": 0.2},
         "gss(4) > denoise", "count denoise"),
@@ -33,20 +37,20 @@ RULES = {
         {"close_mics": True}, {"diarization": TURNS, "levelled": True}, "gss(4) > close-mics > denoise",
         "count guided levelled denoise"),
     "rumble": (
-        {}, {"diarization": AT_ONCE, "rumble_db": 6}, f"{BLIND} > post-filter > denoise",
+        {}, {"diarization": AT_ONCE, "rumble_db": 6}, f"{BLIND} > spatial-post-filter > denoise",
         "count denoise blind post-filter"),
     "no denoising on request": ({"denoise": False}, {"diarization": TURNS}, "gss(4)", "count guided"),
-    "talk at once": ({}, {"diarization": AT_ONCE}, f"{BLIND} > post-filter", "count blind post-filter"),
+    "talk at once": ({}, {"diarization": AT_ONCE}, f"{BLIND} > spatial-post-filter", "count blind post-filter"),
     "an aligner rules out gss": (
-        {"aligner": "sawada"}, {"diarization": TURNS}, f"{BLIND} > post-filter",
+        {"aligner": "sawada"}, {"diarization": TURNS}, f"{BLIND} > spatial-post-filter",
         "count blind-by-request post-filter"),
     "a named algorithm": ({"algorithm": "fdica"}, {"diarization": TURNS}, "fdica(30)", "count"),
     "audible noise": (
-        {}, {"diarization": AT_ONCE, "snr_db": 20}, f"{BLIND} > post-filter > denoise",
+        {}, {"diarization": AT_ONCE, "snr_db": 20}, f"{BLIND} > spatial-post-filter > denoise",
         "count denoise blind post-filter"),
     "loud noise": (
         {}, {"diarization": AT_ONCE, "snr_db": 8},
-        "fdica(15) > ilrma(20) > drop-spare > post-filter > denoise",
+        "fdica(15) > ilrma(20) > drop-spare > spatial-post-filter > denoise",
         "count denoise blind spare-outputs post-filter"),
     "a lone talker": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 20}, "passthrough(0)", "count passthrough"),
@@ -59,8 +63,7 @@ RULES = {
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5, "motion": 0.2}, "gss(4) > denoise",
         "count denoise guided motion"),
     "one of several": (
-        {"sources": 1}, {"diarization": ALONE, "talkers": 3}, f"{SPARE} > keep-loudest > post-filter",
-        "loudest post-filter"),
+        {"sources": 1}, {"diarization": ALONE, "talkers": 3}, f"{SPARE} > keep-loudest", "loudest"),
     "lavaliers": (
         {}, {"diarization": TURNS, "close_mics": True}, "gss(4) > close-mics > denoise",
         "count close-mics guided denoise"),

@@ -51,7 +51,8 @@ def decided(places: Places, heard: Heard, model: VoiceModel, count: int | None) 
         people = grouped(
             [list(each) for _, each in by_stretch], voices, seats, count and count - len(players)
         )
-        speech = list(speech_of(heard.segments, people, voices, len(sounds))) if people.count else []
+        if people.count:
+            speech = list(speech_of(heard.segments, people, voices, seats.directed, len(sounds)))
         confidence = people.confidence
         if speech and not count and confidence < DOUBTFUL_COUNT and len(starts) == 1:
             walkers = along_tracks(np.array(speech), rate, places.spectra.recording)

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from bss_cli.core.arrays import Array, runs
 from bss_cli.core.floors import TINY
@@ -12,6 +11,7 @@ from bss_cli.diarization.people.tracks import Tracks
 from bss_cli.diarization.spatial.clustering import assigned
 from bss_cli.diarization.spatial.places import Places
 from bss_cli.diarization.voice_models import VoiceModel, embedded
+from bss_cli.dsp.smoothing import running_max, running_mean
 from bss_cli.nn.layers import sigmoid
 from bss_cli.nn.mel import HOP, RATE, at_network_rate
 from bss_cli.nn.speech import SpeechNetwork, speech_features
@@ -27,7 +27,7 @@ _MOST_FRAMES = 125  # 2 s: longer segments would more often hold two voices
 _LEAST_PART_FRAMES = 40  # 0.6 s, below which an embedding says little
 _PAUSE_FRAMES = 7  # longer than the closure of a stop consonant
 _OVERLAP_DISCOUNT = 0.7  # for speech that a mask has cut out of an overlap, as evidence of a voice
-_HABIT_FRAMES = 500  # 8 s: what a place holds in this time tells how to read its unclear moments
+_HABIT_FRAMES = 501  # 8 s: what a place holds in this time tells how to read its unclear moments
 
 
 @dataclass(frozen=True)
@@ -87,7 +87,7 @@ def listen(places: Places, model: VoiceModel, speech_weights: str | None) -> Hea
         shares = sigmoid(network.logits(weights, speech_features(own, rest, tracks.cues)))
         shares = shares.transpose(2, 0, 1).repeat(2, axis=2)[..., : own.shape[1]]
         shares = _exclusive(*shares)
-        overlap = maximum_filter1d(np.clip(shares.sum(axis=(0, 1)) - 1, 0, 1), _PAUSE_FRAMES)
+        overlap = running_max(np.clip(shares.sum(axis=(0, 1)) - 1, 0, 1), _PAUSE_FRAMES)
         for track, place in enumerate(present.tolist()):
             for span in _spans(shares[0, track], own[track].sum(axis=1)):
                 speech = shares[0, track, span].copy()
@@ -109,7 +109,7 @@ def _exclusive(speech: Array, sound: Array) -> Array:
     A keyboard's track has some of the speech that goes on meanwhile, and a talker's has some noise.
     """
     talks, sounds = (
-        np.maximum(uniform_filter1d(np.maximum(one - other, 0) ** 2, _HABIT_FRAMES), 0) + 1e-4
+        np.maximum(running_mean(np.maximum(one - other, 0) ** 2, _HABIT_FRAMES), 0) + 1e-4
         for one, other in ((speech, sound), (sound, speech))
     )
     both, habit = np.minimum(2 * np.minimum(speech, sound), 1), talks / (talks + sounds)
@@ -118,7 +118,7 @@ def _exclusive(speech: Array, sound: Array) -> Array:
 
 def _spans(speech: Array, power: Array) -> Iterator[slice]:
     """The runs of speech, cut at their quietest moments, where one talker most often gives way to another."""
-    loudness, waiting = uniform_filter1d(power, _PAUSE_FRAMES), runs(speech > _LEAST_SPEECH).tolist()
+    loudness, waiting = running_mean(power, _PAUSE_FRAMES), runs(speech > _LEAST_SPEECH).tolist()
     while waiting:
         first, last = waiting.pop()
         if last - first > _MOST_FRAMES:

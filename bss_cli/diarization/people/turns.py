@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from bss_cli.core.arrays import Array, normalised, runs
 from bss_cli.diarization.people.grouping import People
@@ -18,14 +17,21 @@ _STRANGE_PLACE = 0.02  # the odds that somebody speaks from a place that others 
 
 _SPEAKS = 0.3  # of a talker, which a turn needs once. The detector is modest about the softer of two.
 _GOES_ON = 0.16  # the same, throughout
+_DIFFUSE_TRUST = 0.3  # so that babble from no clear direction can prolong a turn, but not start one
 _PAUSE_SECONDS = 0.6  # the longest within a turn, between the margins of its speech
 
 
-def speech_of(segments: Sequence[Segment], people: People, voices: Voices, frames: int) -> Array:
-    """(people, frames): how surely each speaks."""
-    speech = np.zeros((people.count, frames), np.float32)
-    for segment, person in zip(segments, _owners(segments, people, voices), strict=True):
-        speech[person, segment.first : segment.last] += segment.speech
+def speech_of(
+    segments: Sequence[Segment], people: People, voices: Voices, directed: Array, frames: int
+) -> Array:
+    """(people, frames): how surely each speaks. `directed` says which places have a clear direction."""
+    speech, owners = np.zeros((people.count, frames), np.float32), _owners(segments, people, voices)
+    use = np.zeros((people.count, len(directed)))
+    for segment, person in zip(segments, owners, strict=True):
+        use[person, segment.place] += segment.seconds
+    trust = np.where(directed | (use >= use.sum(axis=1, keepdims=True) / 2), 1, _DIFFUSE_TRUST)
+    for segment, person in zip(segments, owners, strict=True):
+        speech[person, segment.first : segment.last] += trust[person, segment.place] * segment.speech
     return speech
 
 
@@ -51,7 +57,7 @@ def _owners(segments: Sequence[Segment], people: People, voices: Voices) -> Arra
         here, use = places == place, np.zeros((windows.max() + 1, people.count))
         own = members[here] * seconds[here, None]
         np.add.at(use, windows[here], own)
-        around = convolve1d(use, _MEMORY, axis=0, mode="constant")[windows[here]] - own
+        around = np.apply_along_axis(np.convolve, 0, use, _MEMORY)[windows[here] + len(_MEMORY) // 2] - own
         around += _STRANGE_PLACE * use.sum(axis=0) / (use.sum() + FRAME_SECONDS)
         by_place[here] = np.log(around / (around.sum(axis=1, keepdims=True) + FRAME_SECONDS) + _STRANGE_PLACE)
     return (by_voice + by_place).argmax(axis=1)

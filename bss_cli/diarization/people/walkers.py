@@ -1,11 +1,11 @@
 """People who walk while they talk at once. Each has many places, and is seldom heard alone."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from bss_cli.core.arrays import Array
 from bss_cli.core.recording import Recording
 from bss_cli.dsp.delay_tracks import Phases, posteriors
+from bss_cli.dsp.smoothing import running_mean
 
 _USUAL_SHARE = 1 / 3  # of the time. One who is heard at two places makes a false overlap for less of it
 _WALKING = 0.04  # the fit that tracks gain by moving. Talkers who keep still gain under 0.01
@@ -15,7 +15,7 @@ _SMOOTHING_FRAMES = 19  # 0.3 s
 
 def along_tracks(speech: Array, frame_rate: float, recording: Recording) -> Array | None:
     """`speech` (people, frames) with a row for each of the directions that sound at once, if they move."""
-    at_once = (uniform_filter1d(speech, _SMOOTHING_FRAMES) > _SPEAKS).sum(axis=0)
+    at_once = (running_mean(speech, _SMOOTHING_FRAMES) > _SPEAKS).sum(axis=0)
     count = int(np.quantile(at_once, 1 - _USUAL_SHARE, method="lower"))
     if count < 2:
         return None
@@ -25,6 +25,6 @@ def along_tracks(speech: Array, frame_rate: float, recording: Recording) -> Arra
         return None
     held = (posteriors(agreement) * phases.weights).sum(axis=3).reshape(count, -1)
     frames = np.arange(speech.shape[1]) * (recording.rate / phases.transform.hop / frame_rate) + 1
-    held = uniform_filter1d(held, _SMOOTHING_FRAMES)[:, frames.astype(int).clip(max=held.shape[1] - 1)]
+    held = running_mean(held, _SMOOTHING_FRAMES)[:, frames.astype(int).clip(max=held.shape[1] - 1)]
     # In each frame, the track that holds most gets the surest speech, and so on.
     return np.take_along_axis(-np.sort(-speech, axis=0), (-held).argsort(axis=0).argsort(axis=0), axis=0)
