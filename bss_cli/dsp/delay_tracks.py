@@ -15,6 +15,9 @@ from bss_cli.dsp.assignment import best_permutation
 from bss_cli.dsp.frames import timed_transform
 from bss_cli.dsp.stft import Transform
 
+WALKING = 0.04
+"""The fit that tracks gain by moving, if somebody walks. Talkers who keep still gain under 0.01."""
+
 _FRAME_SECONDS = 0.032  # short, so that the direct sound leads its reflections
 _BLOCK_FRAMES = 12  # about 0.2 s, in which a walker's delay hardly changes
 _BAND_HZ = (200.0, 7000.0)
@@ -58,7 +61,8 @@ def follow(signals: Signals, sources: Signals, rate: int, *, blindly: bool) -> T
     fit = given_fit = phases.fit(agreement)
     if blindly and len(sources) > 1:
         found, agreement = phases.found(len(sources))
-        if (better := phases.fit(agreement)) > given_fit + _CLEARLY_BETTER:
+        better = phases.fit(agreement)
+        if better > given_fit + _CLEARLY_BETTER and better > phases.still_fit(found) + WALKING:
             overlap = np.einsum("mbtf,nbtf->mn", shares * phases.weights, posteriors(agreement))
             tracks, fit = found[best_permutation(overlap)], better
     delays = np.take_along_axis(phases.lags[None], tracks, axis=2)[:, : min(len(signals), _MOST_CHANNELS) - 1]

@@ -141,13 +141,17 @@ class _Choices:
         if room and self._may_have_spare_outputs and self.facts.snr_db < LOUD_NOISE_DB:
             stages = (Postprocessor.named("drop-spare")(), *config.postprocess)
             self._set("spare-outputs", "Spare outputs take the loud noise (drop-spare).", postprocess=stages)
+            if not (self.asked.named_algorithm or self.asked.postprocess or config.dereverb):
+                self._add_network("spatial-post-filter", remove="noise")
 
     def refinement(self) -> None:
         """The first post-filter gains after a blind separation, and the spatial one after gss too."""
         config, asked = self.config, self.asked
         if is_guided(config) and config.denoise is None and not self.facts.separate_tracks:
             self._set("denoise", "What no talker holds is kept apart as noise (--denoise).", denoise=True)
-        if asked.named_algorithm or asked.postprocess:
+        if asked.named_algorithm or any(
+            stage.trained or stage in asked.postprocess for stage in config.postprocess
+        ):
             return
         # With three or more channels, WPE alone serves a lone talker better.
         reverberant = config.dereverb and not (self.lone and self.channels > 2)

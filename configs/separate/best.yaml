@@ -1,4 +1,4 @@
-# The mean of five separations, whose errors partly cancel, and then the spatial post-filter.
+# The mean of five separations, whose errors partly cancel, and then both trained post-filters.
 ensemble:
   - {frame_scale: 0.5, weight: 0.4}
   - {frame_scale: 0.75, weight: 0.8}
@@ -8,4 +8,4 @@ ensemble:
     weight: 1.3
     preprocess: [{name: wpe, delay: 2, iterations: 2}]
     postprocess: [regression]
-postprocess: [spatial-post-filter]
+postprocess: [post-filter, spatial-post-filter]

@@ -23,6 +23,11 @@ FOR_PEOPLE = [
     "--set",
     "impulse_responses={data}/rooms/train",
 ]
+SPATIAL_STAGES = [
+    ["--steps", "4600", "--set", "rooms=2200"],
+    ["--steps", "1400", "--set", "rooms=3000", "--set", "learning_rate=0.0006"],
+]
+"""Each goes on from the weights of the one before."""
 RECIPES = {
     "deep-2": ["deep", *FOR_A_CORPUS],
     "deep-3": ["deep", *FOR_A_CORPUS, "--set", "sources=3"],
@@ -48,6 +53,17 @@ def train(recipe: list[str], corpus: Path, weights: Path) -> None:
         sys.exit(code)
 
 
+def train_in_stages(recipe: list[str], corpus: Path, weights: Path) -> None:
+    files = [Path(f"build/{weights.stem}-{number}.safetensors") for number in range(1, len(SPATIAL_STAGES))]
+    start: list[str] = []
+    for stage, file in zip(SPATIAL_STAGES, [*files, weights], strict=True):
+        if file == weights or not file.exists():
+            train([*recipe, *stage, *start], corpus, file)
+        start = ["--set", f"start={file}"]
+    for file in files:
+        file.unlink()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"by default all: {', '.join(RECIPES)}")
@@ -70,7 +86,10 @@ def main() -> None:
             train(["cvae", *FOR_HOURS], corpus, TEACHER)
         if FOR_PEOPLE[2] in recipe:
             gather(corpus.parents[1], MATERIAL)
-        train(recipe, corpus, weights)
+        if name == "spatial-post-filter":
+            train_in_stages(recipe, corpus, weights)
+        else:
+            train(recipe, corpus, weights)
         if name == "fastmvae2":
             TEACHER.unlink()
 

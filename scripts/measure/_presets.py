@@ -1,4 +1,4 @@
-"""The tables of quality.py that compare `fast`, the default and `best`, and that try the post-filter."""
+"""The tables of quality.py that compare `fast`, the default and `best`, and that try the post-filters."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -19,6 +19,7 @@ from bss_cli.io.configs import load_config
 from bss_cli.metrics.score import score
 from bss_cli.pipeline.piece.separation import Separation
 from bss_cli.postprocess.post_filter import PostFilter
+from bss_cli.postprocess.spatial_post_filter import SpatialPostFilter
 from bss_cli.training.random_rooms import random_responses
 
 PRESETS = {"fast": "fast", "default": None, "best": "best"}
@@ -71,11 +72,12 @@ def post_filter() -> None:
             sources, mixture = separated(item, None).sources, Mixture.of(item.mixture, item.rate)
             images = sources[:, None] / np.float32(mixture.gain)
             outputs = Outputs(mixture=mixture, images=images, microphones=(0,), heard_at=(0,) * len(sources))
-            before, after = item.improvement(sources), item.improvement(PostFilter().process(outputs).sources)
-            results["default"].append((item, before))
-            results["gain of the post-filter"].append((item, after - before))
+            before = item.improvement(sources)
+            for stage in (PostFilter(), SpatialPostFilter()):
+                results[stage.name].append((item, item.improvement(stage.process(outputs).sources) - before))
         print_table(results)
-        print(f"The least gain is {min(gain for _, gain in results['gain of the post-filter']):.2f} dB")
+        for name, gains in results.items():
+            print(f"The least gain of {name} is {min(gain for _, gain in gains):.2f} dB")
 
 
 def _upsampled(item: Item) -> Item:

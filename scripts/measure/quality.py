@@ -2,7 +2,7 @@
 
 presets     fast, the default and best, on the clips and in the rooms, with their times
 sisec       absolute image scores on SiSEC's own clips
-post-filter what the post-filter adds to the default, also at 48 kHz and on other sounds
+post-filter what each post-filter adds to the default, also at 48 kHz and on other sounds
 defaults    the clips, beside the baselines of peers.csv, and over five seeds
 rooms       30 simulated rooms with talkers that nothing was tuned on, beside three baselines
 aligners    every aligner, or those named, after fdica, on the clips and on those rooms
@@ -22,6 +22,7 @@ from _baselines import PYROOMACOUSTICS, SSSPY, separate
 from _material import RATE, Item, Results, clips, data_folder, print_table, rooms, separations, unseen_rooms
 from _presets import post_filter, presets, sisec
 from _sounds import one_rhythm, steady_noises, stems
+from scipy.stats import sem
 
 from bss_cli.aligners import Aligner
 from bss_cli.core.arrays import Signals
@@ -102,13 +103,13 @@ def aligners() -> None:
 
 def music() -> None:
     """No choice was made on the rooms of these seeds."""
-    speech = list(rooms("speech/test", 2000, 30, [(2, 2), (3, 3), (4, 4)]))
+    speech = list(rooms("speech/test", 4000, 30, [(2, 2), (3, 3), (4, 4)]))
     sets = {"clips": determined_clips(), "speech": speech}
-    for sounds, seed, count in ((stems, 2001, 20), (one_rhythm, 2002, 10), (steady_noises, 2003, 6)):
+    for sounds, seed, count in ((stems, 4001, 40), (one_rhythm, 4002, 10), (steady_noises, 4003, 10)):
         sets[sounds.__name__] = list(rooms("speech/test", seed, count, [(2, 2), (3, 3)], sounds))
     for title, items in sets.items():
         print(title)
-        compare_aligners(items, ["music-cs", *MUSIC_PARTS, "none"])
+        compare_aligners(items, ["music-cs", *MUSIC_PARTS, "none", "oracle"])
     print("speech, after FDICA")
     compare_aligners(speech, ["music-cs-direction", "doa"], algorithm="fdica")
 
@@ -120,6 +121,9 @@ def compare_aligners(items: Iterable[Item], names: Sequence[str], **settings: An
         for name, result in zip(names, ours(item, chosen, **settings), strict=True):
             results[name].append((item, item.improvement(result.sources)))
     print_table(results)
+    first, *others = (np.array([value for _, value in results[name]]) for name in names)
+    for name, scores in zip(names[1:], others, strict=True):
+        print(f"{names[0]} less {name}: {np.mean(first - scores):.2f} ± {sem(first - scores):.2f}")
 
 
 def algorithms() -> None:

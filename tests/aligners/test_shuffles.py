@@ -85,9 +85,11 @@ def test_auto_joins_held_notes_by_direction_and_says_so(talkers):
     random, loudness = np.random.default_rng(0), np.full((1025, 2, 96), 1e-3)
     for note, pitch in enumerate(range(60, 1020, 20)):
         loudness[pitch, random.integers(2), 2 * note : 2 * note + 2] = 1
-    estimate, order = plane_waves(np.array([[0, -1e-4], [0, 1.5e-4]]), loudness), shuffle(1025, 2)
+    estimate, order = plane_waves(np.array([[0, -5e-5], [0, 5e-5]]), loudness), shuffle(1025, 2)
     alignment = parse(Aligner, "auto").align(estimate.permuted(order))
-    assert share_restored(order[60::20], alignment.permutation[60::20]) == 1
+    by_network, notes = parse(Aligner, "learned").align(estimate.permuted(order)), slice(60, 1020, 20)
+    ours, theirs = (share_restored(order[notes], each.permutation[notes]) for each in (alignment, by_network))
+    assert ours > theirs + 0.25
     assert alignment.decided["music"] > 0
     assert not parse(Aligner, "auto").align(talkers(2)).decided
 

@@ -40,7 +40,8 @@ RULES = {
         {}, {"diarization": AT_ONCE, "rumble_db": 6}, f"{BLIND} > spatial-post-filter > denoise",
         "count denoise blind post-filter"),
     "no denoising on request": ({"denoise": False}, {"diarization": TURNS}, "gss(4)", "count guided"),
-    "talk at once": ({}, {"diarization": AT_ONCE}, f"{BLIND} > spatial-post-filter", "count blind post-filter"),
+    "talk at once": (
+        {}, {"diarization": AT_ONCE}, f"{BLIND} > spatial-post-filter", "count blind post-filter"),
     "an aligner rules out gss": (
         {"aligner": "sawada"}, {"diarization": TURNS}, f"{BLIND} > spatial-post-filter",
         "count blind-by-request post-filter"),
@@ -57,8 +58,8 @@ RULES = {
     "a lone talker in noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 12}, "gss(4) > denoise", "count denoise guided"),
     "a lone talker in loud noise": (
-        {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5}, f"{SPARE} > drop-spare > denoise",
-        "count denoise spare-outputs"),
+        {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5},
+        f"{SPARE} > drop-spare > spatial-post-filter > denoise", "count denoise spare-outputs post-filter"),
     "a lone talker who moves in loud noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5, "motion": 0.2}, "gss(4) > denoise",
         "count denoise guided motion"),

@@ -4,11 +4,10 @@ import numpy as np
 
 from bss_cli.core.arrays import Array
 from bss_cli.core.recording import Recording
-from bss_cli.dsp.delay_tracks import Phases, posteriors
+from bss_cli.dsp.delay_tracks import WALKING, Phases, posteriors
 from bss_cli.dsp.smoothing import running_mean
 
 _USUAL_SHARE = 1 / 3  # of the time. One who is heard at two places makes a false overlap for less of it
-_WALKING = 0.04  # the fit that tracks gain by moving. Talkers who keep still gain under 0.01
 _SPEAKS = 0.16  # of a talker, as in a turn
 _SMOOTHING_FRAMES = 19  # 0.3 s
 
@@ -21,7 +20,7 @@ def along_tracks(speech: Array, frame_rate: float, recording: Recording) -> Arra
         return None
     phases = Phases.of(recording.read(0, recording.samples), recording.rate)
     tracks, agreement = phases.found(count)
-    if phases.fit(agreement) - phases.still_fit(tracks) < _WALKING:
+    if phases.fit(agreement) - phases.still_fit(tracks) < WALKING:
         return None
     held = (posteriors(agreement) * phases.weights).sum(axis=3).reshape(count, -1)
     frames = np.arange(speech.shape[1]) * (recording.rate / phases.transform.hop / frame_rate) + 1
