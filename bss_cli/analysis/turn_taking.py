@@ -51,6 +51,8 @@ def solos(diarization: Diarization, rate: int, samples: int, seconds: float) -> 
 
 def take_turns(diarization: Diarization) -> bool:
     """Whether the turns tell the speakers apart: one speaks alone most of the time, or most do at times."""
+    if diarization.walkers:
+        return False
     ticks = round(max((turn.stop for turn in diarization.turns), default=0) * _TICKS)
     speaking = diarization.activity(0, ticks, _TICKS).sum(axis=0)
     share = (speaking == 1).sum() / max((speaking > 0).sum(), 1)

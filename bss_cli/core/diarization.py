@@ -41,6 +41,8 @@ class Diarization:
     """From 0 to 1, in the number of speakers. None if that was given."""
     other_sounds: float = 0.0
     """The share of the recording's energy in occasional sounds that are no speaker's, if that is known."""
+    walkers: bool = False
+    """Whether the speakers were told apart only by directions that move, which leaves the turns rough."""
 
     @property
     def doubtful(self) -> bool:

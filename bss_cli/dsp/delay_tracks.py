@@ -39,6 +39,10 @@ class Tracks:
     summary: Array
     """How well the tracks fit, how much better than if nobody moved, and than those of the given sources."""
 
+    @property
+    def found_blindly(self) -> bool:
+        return bool(self.summary[2])
+
     def of(self, sources: Array) -> Self:
         return replace(self, delays=self.delays[sources])
 

@@ -3,7 +3,8 @@
 Nothing here depends on the array's shape or on its number of channels.
 """
 
-from typing import NamedTuple
+from copy import copy
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _TILE_BINS, _TILE_FRAMES = 3, 10
 """So many points share a local covariance: 31 Hz by a third of a second."""
 _TILE_DECAY = 0.65  # of a tile's weight in the next one
 _OWN_TILE = 0.3  # its weight in its own covariance, through which an error would confirm itself
+_LOCAL_ACCORD = 3  # the place of that feature among the lasting ones
 _DIRECT_SHARE = 0.7  # of a source's whitened covariance, that is taken to come from its direction
 
 
@@ -46,6 +48,13 @@ class Evidence(NamedTuple):
     """(CANDIDATES, sources, frames, bins): each other estimate, less the outputs."""
     spectral: Features
     spatial: Features
+
+    def consistency(self) -> Array:
+        """How near the outputs are to their own Wiener filter, and to their own local covariances."""
+        change, own = (
+            squared_magnitude(each).sum(axis=(1, 2)) + TINY for each in (self.changes[1], self.outputs)
+        )
+        return np.array([np.log(own / change).mean(), self.spatial.lasting[..., _LOCAL_ACCORD].mean()])
 
 
 class Window:
@@ -71,14 +80,21 @@ class Window:
         delays = tracks.at((start + self.short.centres(self.samples)[::2] + self.short.hop / 2) / rate)
         angular = 2 * np.pi * rate / self.short.fft_size * np.arange(BINS)
         self.nearness = _nearness(directions, whitening, angular, delays)
+        self.tracked = -3 * np.log(1 - np.float32(_DIRECT_SHARE) * self.nearness)
+        """Each point's log-likelihood under each source's track."""
+
+    def by_tracks(self, sources: Signals) -> tuple[Self, Array]:
+        """A fresh start: the window for sources that fit their tracks, and their sum shared out by those."""
+        window = copy(self)
+        window.summary = self.summary * (1, 1, 0)
+        return window, softmax(self.tracked, 0) * by_frame(self.short.analyse(sources)).sum(axis=0)
 
     def evidence(self, sources: Signals) -> Evidence:
         outputs = by_frame(self.short.analyse(sources))
         total, power = outputs.sum(axis=0, keepdims=True), squared_magnitude(outputs)
         rest = self.mixture - total
         shares = power / (power.sum(axis=0) + squared_magnitude(rest) + np.float32(TINY))
-        tracked = -3 * np.log(1 - np.float32(_DIRECT_SHARE) * self.nearness)
-        local = self._local_likelihoods(shares)
+        tracked, local = self.tracked, self._local_likelihoods(shares)
         filters = [by_frame(self.short.analyse(each)) for each in self._filtered(sources)]
         changes = np.stack([*filters, softmax(tracked + local, 0) * total]) - outputs
         spatial = self._features(outputs, changes, shares, tracked, local)

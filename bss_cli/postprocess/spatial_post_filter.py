@@ -19,6 +19,7 @@ from bss_cli.postprocess.post_filter import with_refined
 
 _WINDOW_SECONDS = 10  # on average. In training they have 7, and longer ones hold steadier filters
 _FADE_SECONDS = 0.5  # from one window to the next
+_AT_ONCE = 1 / 3  # of the time. With less overlap, a track found blindly would hop to whoever speaks
 _SILENT = 1e-4  # of a window's energy. A source with less is left as it is, which saves its time
 
 
@@ -50,7 +51,8 @@ class SpatialPostFilter(Postprocessor, frozen=True):
         if len(mixture.signals) == 1:
             text = f"One channel shows no direction, so {self.name} did nothing. Use post-filter there."
             return replace(outputs, messages=(*outputs.messages, warning("no-direction", text)))
-        tracks = follow(mixture.signals, outputs.sources, mixture.rate, blindly=mixture.activity is None)
+        at_once = mixture.activity is None or (mixture.activity.sum(axis=0) > 1).mean() > _AT_ONCE
+        tracks = follow(mixture.signals, outputs.sources, mixture.rate, blindly=at_once)
         images, fade = np.zeros_like(outputs.images), round(_FADE_SECONDS * mixture.rate)
         rising = (np.arange(fade, dtype=np.float32) + 0.5) / fade
         for start, stop in _windows(mixture.samples, mixture.rate, fade):
@@ -60,7 +62,8 @@ class SpatialPostFilter(Postprocessor, frozen=True):
                 if (heard := energy > _SILENT * energy.sum()).sum() > (self.remove == "crosstalk"):
                     signals = mixture.signals[:, start:stop]
                     window = Window(signals, microphone, mixture.rate, tracks.of(heard), start)
-                    sources[heard] = self._refined(window, sources[heard])
+                    refine = self._better_of_two if tracks.found_blindly else self._refined
+                    sources[heard] = refine(window, sources[heard])
                 if start:
                     sources[:, :fade] *= rising
                 if stop < mixture.samples:
@@ -70,6 +73,16 @@ class SpatialPostFilter(Postprocessor, frozen=True):
             mixture.signals[list(outputs.microphones)] - images.sum(axis=0) if self.cleans else outputs.noise
         )
         return replace(outputs, images=images, noise=noise)
+
+    def _better_of_two(self, window: Window, sources: Signals) -> Signals:
+        """The outputs and the tracks disagree, and either may be wrong, so each is tried as the start."""
+        fresh, masked = window.by_tracks(sources)
+        spectra = with_refined(window.short.analyse(sources), masked, masked, "crosstalk")
+        kept = self._refined(window, sources)
+        anew = self._refined(fresh, window.short.synthesise(spectra, window.samples))
+        return (
+            anew if (fresh.evidence(anew).consistency() > fresh.evidence(kept).consistency()).all() else kept
+        )
 
     def _refined(self, window: Window, sources: Signals) -> Signals:
         network, weights = load_weights(SpatialNetwork, self.weights)

@@ -1,5 +1,7 @@
 """The rules of the plan, as a table. No audio is needed: `make_plan` reads only a header and facts."""
 
+from dataclasses import replace
+
 import pytest
 
 from bss_cli import InputError
@@ -42,6 +44,9 @@ RULES = {
     "no denoising on request": ({"denoise": False}, {"diarization": TURNS}, "gss(4)", "count guided"),
     "talk at once": (
         {}, {"diarization": AT_ONCE}, f"{BLIND} > spatial-post-filter", "count blind post-filter"),
+    "walkers": (
+        {}, {"diarization": replace(TURNS, walkers=True)}, f"{BLIND} > spatial-post-filter",
+        "count blind post-filter"),
     "an aligner rules out gss": (
         {"aligner": "sawada"}, {"diarization": TURNS}, f"{BLIND} > spatial-post-filter",
         "count blind-by-request post-filter"),

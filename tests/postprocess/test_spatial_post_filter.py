@@ -1,5 +1,6 @@
 """The shipped spatial post-filter, on synthetic voices that it has not heard."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from bss_cli import separate
+from bss_cli.dsp.delay_tracks import follow
 from bss_cli.nn.post_filter import MaskNetwork
 from bss_cli.nn.spatial_post_filter import SpatialNetwork
 from bss_cli.nn.weights import load_weights, save_weights
@@ -49,6 +51,24 @@ def test_auto_counts_two_who_walk_while_they_talk_and_separates_them():
     result = separate(mixture, RATE, auto=True)
     assert len(result.sources) == 2
     assert snr(result.sources, truth) > 8
+
+
+def test_outputs_that_swap_midway_are_mended():
+    mixture, truth = walkers()
+    swapped = np.concatenate([truth[:, : 5 * RATE], truth[::-1, 5 * RATE :]], axis=1)
+    assert snr(filtered(swapped[:, None], mixture), truth[:, None]) > 10
+
+
+def test_right_outputs_are_kept_though_wrong_tracks_seem_to_fit_better(monkeypatch):
+    def crossed(*arguments, blindly):
+        tracks = follow(*arguments, blindly=blindly)
+        delays, half = tracks.delays.copy(), len(tracks.seconds) // 2
+        delays[..., half:] = delays[::-1, :, half:]
+        return replace(tracks, delays=delays, summary=np.array([0.7, 0.1, 0.02]))
+
+    monkeypatch.setattr(spatial_post_filter, "follow", crossed)
+    whole = room(seconds=4)[0]
+    assert snr(filtered(whole[:, :1], whole.sum(axis=0)), whole[:, :1]) > 15
 
 
 def test_neither_the_level_nor_the_numbering_matters():

@@ -43,7 +43,7 @@ def decided(places: Places, heard: Heard, model: VoiceModel, count: int | None) 
     plays = seats.directed & (other > np.maximum(talk, _LEAST_PLAYING_SECONDS)) & (best > _OWN_LEAD * second)
     players = _players(heard.levels.argmax(axis=1), seats.directed & seats.spoken, plays)
     players = players[: (count or MAX_SOURCES) - 1]
-    speech, confidence = [], 1.0
+    speech, confidence, walkers = [], 1.0, None
     if heard.segments:
         voices = calibrated(heard.segments, model.stranger_cosine)
         starts = [first for first, _ in places.ranges]
@@ -61,7 +61,7 @@ def decided(places: Places, heard: Heard, model: VoiceModel, count: int | None) 
         return places.as_speakers(count)
     rows = [*speech, *(heard.at(place)[1] for place in players)][:MAX_SOURCES]
     found = places.diarization([spoken_spans(row, rate) for row in rows], count, confidence)
-    return replace(found, other_sounds=heard.sound_share)
+    return replace(found, other_sounds=heard.sound_share, walkers=walkers is not None)
 
 
 def _players(channels: Array, talks: Array, plays: Array) -> list[int]:
