@@ -16,6 +16,7 @@ from bss_cli.diarization.people.grouping import People as Grouping
 from bss_cli.diarization.people.grouping import Seats, grouped
 from bss_cli.diarization.people.listening import Segment
 from bss_cli.diarization.people.turns import speech_of, spoken_spans
+from bss_cli.diarization.people.walkers import along_tracks
 from bss_cli.diarization.spatial import diarize
 from bss_cli.diarization.voice_models import Tdnn, VoiceModel, Voices, embedded
 from bss_cli.io.audio import read_audio, write_audio
@@ -176,3 +177,9 @@ def test_babble_starts_no_turn_unless_the_person_speaks_from_no_clear_direction(
     segments = [Segment(0, 0, np.ones(120), voice, 2.0), Segment(1, 400, np.full(30, 0.8), voice, 0.4)]
     speech = speech_of(segments, Grouping(np.zeros(2, int), 1, 1.0), Voices(0), np.array(directed), 500)
     assert len(spoken_spans(speech[0], 62.5)) == turns
+
+
+def test_three_seated_people_of_whom_two_always_talk_are_not_taken_for_two_walkers(converse):
+    mixture, truth = converse([(2 * turn, 2 * turn + 4, turn % 3) for turn in range(7)], 16)
+    speech = truth.activity(0, 1000, 62.5).astype(np.float32)
+    assert along_tracks(speech, 62.5, InMemory.of(np.asarray(mixture, np.float32), RATE)) is None

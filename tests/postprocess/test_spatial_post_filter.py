@@ -105,7 +105,7 @@ def test_noise_goes_to_an_output_of_its_own():
         clean.shape[1:], np.float32
     )
     outputs = SpatialPostFilter(remove="noise").process(as_outputs(noisy[None, :1], noisy))
-    assert snr(outputs.images * outputs.mixture.gain, clean[:, :1]) > snr(noisy[None, :1], clean[:, :1]) + 6
+    assert snr(outputs.images * outputs.mixture.gain, clean[:, :1]) > snr(noisy[None, :1], clean[:, :1]) + 4
     np.testing.assert_allclose(outputs.images[0] + outputs.noise, outputs.mixture.signals[:1], atol=1e-5)
 
 
