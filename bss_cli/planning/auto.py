@@ -7,6 +7,7 @@ from typing import Any
 
 from msgspec.structs import replace
 
+from bss_cli.aligners import Aligner
 from bss_cli.analysis.noise import AUDIBLE_RUMBLE_DB
 from bss_cli.analysis.turn_taking import take_turns
 from bss_cli.config.schema import Config
@@ -141,6 +142,9 @@ class _Choices:
         if room and self._may_have_spare_outputs and self.facts.snr_db < LOUD_NOISE_DB:
             stages = (Postprocessor.named("drop-spare")(), *config.postprocess)
             self._set("spare-outputs", "Spare outputs take the loud noise (drop-spare).", postprocess=stages)
+            if config.aligner == Config().aligner:
+                text = "Outputs that hold noise have no activity to align by, so direction helps (music-cs)."
+                self._set("spare-aligner", text, aligner=(Aligner.named("music-cs")(),))
             if not (self.asked.named_algorithm or self.asked.postprocess or config.dereverb):
                 self._add_network("spatial-post-filter", remove="noise")
 

@@ -57,14 +57,14 @@ RULES = {
     "loud noise": (
         {}, {"diarization": AT_ONCE, "snr_db": 8},
         "fdica(15) > ilrma(20) > drop-spare > spatial-post-filter > denoise",
-        "count denoise blind spare-outputs post-filter"),
+        "count denoise blind spare-outputs spare-aligner post-filter"),
     "a lone talker": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 20}, "passthrough(0)", "count passthrough"),
     "a lone talker in noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 12}, "gss(4) > denoise", "count denoise guided"),
     "a lone talker in loud noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5},
-        f"{SPARE} > drop-spare > spatial-post-filter > denoise", "count denoise spare-outputs post-filter"),
+        f"{SPARE} > drop-spare > spatial-post-filter > denoise", "count denoise spare-outputs spare-aligner post-filter"),
     "a lone talker who moves in loud noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5, "motion": 0.2}, "gss(4) > denoise",
         "count denoise guided motion"),
