@@ -81,7 +81,7 @@ def _recorded(
     walks = rng.random(talkers) < _WALKERS[style]
     sways = 10 ** rng.uniform(-2.4, -1.4, talkers) * (rng.random() < 0.8)
     speeds = np.where(walks, 10 ** rng.uniform(-1.1, -0.2, talkers), sways)
-    levels: Array = rng.normal(0, rng.uniform(0, 4), talkers)
+    levels = np.array(rng.normal(0, rng.uniform(0, 4), talkers))
     played = dry / np.sqrt((dry**2).sum(axis=1) / np.count_nonzero(dry, axis=1))[:, None]
     if rng.random() < (0.7 if style == "turns" else 0.3):
         played = np.vstack([played, occasional_sounds(material, sounds, samples, rng)])

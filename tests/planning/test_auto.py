@@ -16,6 +16,7 @@ RATE = 16_000
 TURNS, AT_ONCE = diarization(), diarization(((0, 10, 0), (0.5, 9, 1)))
 ALONE, NOBODY = diarization(((0, 10, 0),)), diarization().reordered([])
 BLIND, SPARE = "fdica(10) > ilrma(15) > fca(3)", "fdica(10) > ilrma(15)"
+BY_MUSIC = "[music-cs: direction and activity]"
 
 
 def plan(settings=None, channels=4, seconds=12, **facts):
@@ -56,7 +57,7 @@ RULES = {
         "count denoise blind post-filter"),
     "loud noise": (
         {}, {"diarization": AT_ONCE, "snr_db": 8},
-        "fdica(15) > ilrma(20) > drop-spare > spatial-post-filter > denoise",
+        f"fdica(15) > ilrma(20) {BY_MUSIC} > drop-spare > spatial-post-filter > denoise",
         "count denoise blind spare-outputs spare-aligner post-filter"),
     "a lone talker": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 20}, "passthrough(0)", "count passthrough"),
@@ -64,7 +65,8 @@ RULES = {
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 12}, "gss(4) > denoise", "count denoise guided"),
     "a lone talker in loud noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5},
-        f"{SPARE} > drop-spare > spatial-post-filter > denoise", "count denoise spare-outputs spare-aligner post-filter"),
+        f"{SPARE} {BY_MUSIC} > drop-spare > spatial-post-filter > denoise",
+        "count denoise spare-outputs spare-aligner post-filter"),
     "a lone talker who moves in loud noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5, "motion": 0.2}, "gss(4) > denoise",
         "count denoise guided motion"),
