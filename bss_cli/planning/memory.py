@@ -11,6 +11,7 @@ _PROGRAM_BYTES = 55e6  # Python, NumPy and bss
 _PICTURE_BYTES = 85e6  # Matplotlib and a report's pictures
 _NETWORK_BYTES = 10e6
 _NETWORK_BYTES_PER_SECOND = 2.5e6  # the features of one source
+_WINDOW_BYTES_PER_SECOND = 1e6  # the spatial features of a channel. A source has three times as much
 _DIARIZER_BYTES_PER_SECOND = 4e6  # what it leaves allocated, which stops growing
 _MOST_DIARIZER_BYTES = 95e6
 _LIKELY_TALKERS = 3  # before they are counted, even in stereo
@@ -57,6 +58,8 @@ def peak_memory(plan: Plan, header: Header) -> float:
     if config.auto or any(stage.trained for stage in plan.postprocessors):
         sources = max(plan.outputs, _LIKELY_TALKERS * config.auto)
         refining = arrays / 3 + _NETWORK_BYTES + _NETWORK_BYTES_PER_SECOND * seconds * sources
+        window = min(seconds, max((stage.window_seconds for stage in plan.postprocessors), default=0))
+        refining += _WINDOW_BYTES_PER_SECOND * window * (3 * sources + len(plan.channels))
     # The analysis holds a recording that is short enough, and works on a minute of it.
     values, minute = (len(header.channels) * count for count in (header.samples, 60 * header.rate))
     analysing = 4 * values * (values <= HELD_VALUES) + 20 * min(values, minute, HELD_VALUES // 2)

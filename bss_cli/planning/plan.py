@@ -134,7 +134,7 @@ def _count_note(diarization: Diarization) -> Message:
     sure = "" if diarization.confidence is None else f" (confidence {diarization.confidence:.2f})"
     if not count:
         text = f"No talker was found{sure}, so the microphone is written as noise. If one speaks, give -n."
-        return note("nobody", text)
+        return (warning if diarization.doubtful else note)("nobody", text)
     found = f"{count} talker{'s were' if count > 1 else ' was'} found{sure}"
     if diarization.doubtful:
         text = (

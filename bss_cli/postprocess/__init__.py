@@ -29,6 +29,8 @@ class Postprocessor(Method, frozen=True):
     """Whether talkers who are counted at one microphone are taken for its owner."""
     trained: ClassVar[bool] = False
     """Whether it runs a network, whose features take memory."""
+    window_seconds: ClassVar[float] = 0
+    """The most of the recording of which it holds spatial features at once."""
     drops_outputs: ClassVar[bool] = False
     """Whether it leaves out some of the algorithm's outputs. It then has the setting `spare`."""
 

@@ -28,6 +28,7 @@ class SpatialPostFilter(Postprocessor, frozen=True):
 
     name = "spatial-post-filter"
     trained = True
+    window_seconds = 1.5 * _WINDOW_SECONDS
 
     remove: Annotated[
         SpatialUse,

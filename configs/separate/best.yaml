@@ -1,7 +1,6 @@
-# The mean of five separations, whose errors partly cancel, and then both trained post-filters.
+# The mean of four separations, whose errors partly cancel, and then both trained post-filters.
 ensemble:
-  - {frame_scale: 0.5, weight: 0.4}
-  - {frame_scale: 0.75, weight: 0.8}
+  - {frame_scale: 0.5, weight: 0.8}
   - {frame_scale: 1.5}
   # Without the reverberation, short frames suffice. The regression then gives it back to each source.
   - frame_scale: 0.5

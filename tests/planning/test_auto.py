@@ -138,3 +138,10 @@ def test_a_redundant_channel_is_left_out_once_for_every_piece():
     assert not any(stage.repairs for stage in made.preprocessors)
     with pytest.raises(InputError, match="no spatial information"):
         plan({"auto": False}, channels=2, redundant={1: "repeats channel 1"})
+
+
+@pytest.mark.parametrize(("confidence", "level"), [(0.1, "warning"), (0.9, "note")])
+def test_a_doubt_that_nobody_speaks_is_a_warning(confidence, level):
+    assert [each.level for each in plan(diarization=replace(NOBODY, confidence=confidence)).messages] == [
+        level
+    ]
