@@ -1,4 +1,4 @@
-"""Random recordings for the post-filter: talkers, bands and other sounds, in rooms, with noise."""
+"""Random recordings for the post-filters: talkers, bands and other sounds, in rooms, with noise."""
 
 from collections import defaultdict
 from collections.abc import Sequence
