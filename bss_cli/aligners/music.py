@@ -199,7 +199,7 @@ class Peak(Music, frozen=True):
     """Direction and activity. Compares MUSIC spectra by the distance between their peaks."""
 
     name = "music-pk"
-    say = 0.5  # a peak is as sure of a faint lead as of a clear one
+    say = 0.5  # comparing peaks gives full scores even where the spectra hardly differ
 
     def discrepancy(self, first: Spectra, second: Spectra, circular: bool = False) -> Array:
         apart = np.abs(first.argmax(axis=-1)[..., None] - second.argmax(axis=-1)[..., None, :])

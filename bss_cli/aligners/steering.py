@@ -52,8 +52,7 @@ def source_waves(
         votes = np.kron(bands, np.eye(vectors.shape[1], dtype=np.float32))
         phases = np.sign(vectors[..., 1:] * vectors[..., :-1].conj())
         for _ in range(_FITS):
-            lags, sums = lag_profile((weights * votes).mT @ phases, some)
-            delays = np.pad(lags[sums.real.argmax(axis=2)].cumsum(axis=1), ((0, 0), (1, 0)))
+            delays = _delays((weights * votes).mT @ phases, some)
             gains = normalised(np.tensordot(weights * votes, np.abs(vectors), ((0, 1), (0, 1))))
             fits = likeness(vectors, waves(some), white)
             votes = votes_of(fits, _SHARPNESS)
@@ -65,9 +64,14 @@ def source_waves(
 def fitted_waves(steering: Matrices, frequencies: Array, weights: Array) -> Matrices:
     """The plane wave that is nearest each source's vectors, which are in order."""
     vectors, weights = normalised(steering).astype(np.complex64), weights.astype(np.float32)[..., None]
-    lags, sums = lag_profile(weights * np.sign(vectors[..., 1:] * vectors[..., :-1].conj()), frequencies)
-    delays = np.pad(lags[sums.real.argmax(axis=2)].cumsum(axis=1), ((0, 0), (1, 0)))
+    delays = _delays(weights * np.sign(vectors[..., 1:] * vectors[..., :-1].conj()), frequencies)
     return normalised((weights * np.abs(vectors)).sum(axis=0)) * phasors(frequencies[:, None, None] * -delays)
+
+
+def _delays(phases: Array, frequencies: Array) -> Array:
+    """Each channel's delay after the first, from the weighted phase differences between neighbours."""
+    lags, sums = lag_profile(phases, frequencies)
+    return np.pad(lags[sums.real.argmax(axis=2)].cumsum(axis=1), ((0, 0), (1, 0)))
 
 
 def likeness(first: Matrices, second: Matrices, white: Matrices) -> Array:

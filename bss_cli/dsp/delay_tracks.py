@@ -16,7 +16,7 @@ from bss_cli.dsp.frames import timed_transform
 from bss_cli.dsp.stft import Transform
 
 WALKING = 0.04
-"""The fit that tracks gain by moving, if somebody walks. Talkers who keep still gain under 0.01."""
+"""If tracks fit this much better than fixed delays, a talker walks, or a track hops between talkers."""
 
 _FRAME_SECONDS = 0.032  # short, so that the direct sound leads its reflections
 _BLOCK_FRAMES = 12  # about 0.2 s, in which a walker's delay hardly changes
@@ -37,7 +37,7 @@ class Tracks:
     seconds: Array
     """The middle of each block."""
     summary: Array
-    """How well the tracks fit, how much better than if nobody moved, and than those of the given sources."""
+    """Three numbers: the fit, its gain over fixed delays, and its gain over the given sources' tracks."""
 
     @property
     def found_blindly(self) -> bool:
@@ -121,6 +121,9 @@ class Phases:
         products = np.einsum("pbtf,pbf->btf", self.phasors.view(np.float32), expected)
         return (products[..., ::2] + products[..., 1::2]) / len(track)
 
+    def agreements(self, tracks: Array) -> Array:
+        return np.stack([self.agreement(track) for track in tracks])
+
     def fit(self, agreement: Array) -> float:
         """How well the nearest of several tracks explains a point, in the mean."""
         return float((agreement.max(axis=0) * self.weights).sum() / floored(self.weights.sum()))
@@ -128,13 +131,13 @@ class Phases:
     def still_fit(self, tracks: Array) -> float:
         """The same if each of the `tracks` stayed at its median."""
         still = np.broadcast_to(np.median(tracks, axis=2, keepdims=True).astype(int), tracks.shape)
-        return self.fit(np.stack([self.agreement(track) for track in still]))
+        return self.fit(self.agreements(still))
 
     def refitted(self, shares: Array, rounds: int = 2) -> tuple[Array, Array]:
         """Tracks (sources, pairs, blocks), as indices of `lags`, and their `agreement`, from first shares."""
         for _ in range(rounds):
             tracks = _best_paths(np.stack([self.correlations(share) for share in shares]))
-            agreement = np.stack([self.agreement(track) for track in tracks])
+            agreement = self.agreements(tracks)
             shares = posteriors(agreement)
         return tracks, agreement
 
@@ -162,7 +165,7 @@ def posteriors(agreement: Array) -> Array:
 
 
 def _summed(phasors: Array, weights: Array) -> Array:
-    """The weighted sum over each block's frames. As real numbers it takes a third of the time."""
+    """The weighted sum over each block's frames."""
     sums = np.einsum("pbtf,btf->pbf", phasors.view(np.float32), weights.repeat(2, axis=2))
     return sums.view(np.complex64)
 

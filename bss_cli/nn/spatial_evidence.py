@@ -34,7 +34,7 @@ _TILE_BINS, _TILE_FRAMES = 3, 10
 """So many points share a local covariance: 31 Hz by a third of a second."""
 _TILE_DECAY = 0.65  # of a tile's weight in the next one
 _OWN_TILE = 0.3  # its weight in its own covariance, through which an error would confirm itself
-_LOCAL_ACCORD = 3  # the place of that feature among the lasting ones
+_LOCAL_ACCORD = 3  # the index of the lasting feature that rates the local covariances
 _DIRECT_SHARE = 0.7  # of a source's whitened covariance, that is taken to come from its direction
 
 
@@ -150,7 +150,7 @@ class Window:
             products = in_bands(one.real * other.real + one.imag * other.imag)
             return 1.5 * products / (np.sqrt(one_power) * np.sqrt(other_power))
 
-        # A direction is as telling as its posterior agrees with the outputs' shares.
+        # The network can judge a spatial posterior by how well it agrees with the outputs' shares.
         shares, loud, even = in_bands(shares), in_bands(self.loud[:, 0].T), 1 / len(outputs)
         by_track, by_place = in_bands(softmax(tracked, 0)) - even, in_bands(softmax(local, 0)) - even
         leaning = (shares - shares.mean(axis=0)) * loud

@@ -21,7 +21,7 @@ from bss_cli.training.trainer import Batch, DryClip, LearningRate, Lesson, Recip
 FRAMES = 72
 """Frames in an excerpt."""
 _USE_WEIGHTS = (1.0, 0.6, 1.0)
-_HIGHEST_SDR = 1e-3  # as the error's share of the target
+HIGHEST_SDR = 1e-3  # as the error's share of the target
 
 
 class PostFilterRecipe(Recipe, frozen=True):
@@ -48,21 +48,33 @@ class PostFilterRecipe(Recipe, frozen=True):
             return kept(scratch / f"{room}.safetensors", partial(random_outputs, material, rng))
 
         hidden = tuple(f"{layer}.weight" for layer in network.layers() if layer != "controls")
-        return Lesson(network, partial(self._loss, network, example), hidden)
+        loss = loss_over_rooms(partial(_change_in_error, network), example, self.rooms, self.batch)
+        return Lesson(network, loss, hidden)
 
     def schedule(self, step: int) -> float:
         """A ramp, a plateau, and a linear decay over the second half."""
         return min(step / 50, 1, 2.02 - 2 * step / self.steps)
 
-    def _loss(
-        self,
-        network: MaskNetwork,
-        example: Callable[[int], dict[str, Array]],
-        weights: Weights,
-        rng: np.random.Generator,
-    ) -> Tensor:
-        rooms = rng.integers(self.rooms, size=self.batch)
-        return sum(_change_in_error(network, weights, example(room), rng) for room in rooms) / self.batch
+
+def loss_over_rooms(
+    change_in_error: Callable[[Weights, dict[str, Array], np.random.Generator], Tensor],
+    example: Callable[[int], dict[str, Array]],
+    rooms: int,
+    batch: int,
+) -> Callable[[Weights, np.random.Generator], Tensor]:
+    """The mean of `change_in_error` over the examples of a `batch` of random `rooms`."""
+
+    def loss(weights: Weights, rng: np.random.Generator) -> Tensor:
+        drawn = rng.integers(rooms, size=batch)
+        return sum(change_in_error(weights, example(room), rng) for room in drawn) / batch
+
+    return loss
+
+
+def random_gains(octaves: Array, steepest_db: float, rng: np.random.Generator) -> Array:
+    """A random equaliser. Its tilt makes the upper bands count for more than their power, as the ear does."""
+    knots = rng.normal(0, 2, 9) + rng.uniform(-0.5, steepest_db) * np.arange(9)
+    return (10 ** (np.interp(octaves, np.arange(9), knots) / 20)).astype(np.float32)
 
 
 def _change_in_error(
@@ -80,7 +92,7 @@ def _change_in_error(
     # A source's SDR is that of the whole scene, so an excerpt in which it is silent counts for less.
     outside = 0.2 * FRAMES * np.mean(np.abs(outputs - targets) ** 2, axis=1).sum(axis=1)
     floor = torch.from_numpy(
-        outside + _HIGHEST_SDR * FRAMES * np.mean(np.abs(targets) ** 2, axis=1).sum(axis=1)
+        outside + HIGHEST_SDR * FRAMES * np.mean(np.abs(targets) ** 2, axis=1).sum(axis=1)
     )
     rest = torch.from_numpy(mixture[:, excerpt] - outputs[:, excerpt].sum(axis=0))
     outputs, targets = (
@@ -111,9 +123,7 @@ def _varied(example: dict[str, Array], rng: np.random.Generator) -> tuple[Array,
     frames = transform(int(example["rate"][0]))
     signals = np.concatenate([mixture[None], outputs, targets])[:, rng.integers(frames.hop) :]
     octaves = np.log2(np.maximum(np.arange(BINS) / 3, 1))
-    # The tilt makes the upper bands count for more than their power, as they do to the ear.
-    colour = np.interp(octaves, np.arange(9), rng.normal(0, 2, 9) + rng.uniform(-0.5, 2) * np.arange(9))
-    gains = (10 ** (colour / 20)).astype(np.float32)
+    gains = random_gains(octaves, 2, rng)
     spectra = by_frame(frames.analyse(signals)) * gains
     return spectra[:1], spectra[1 : 1 + len(outputs)], spectra[1 + len(outputs) :]
 

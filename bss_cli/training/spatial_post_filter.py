@@ -1,6 +1,6 @@
 """Training the second post-filter on real separations, and on its own later rounds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -22,14 +22,13 @@ from bss_cli.nn.weights import load_weights, read_tensors
 from bss_cli.training.channels import ImpulseResponses, Sounds, read_sounds
 from bss_cli.training.examples import draw
 from bss_cli.training.live_scenes import live_outputs
-from bss_cli.training.post_filter import energy
+from bss_cli.training.post_filter import HIGHEST_SDR, energy, loss_over_rooms, random_gains
 from bss_cli.training.scenes import Material, measured_rooms
 from bss_cli.training.soundfont import Soundfont, check_soundfont
 from bss_cli.training.trainer import Batch, DryClip, LearningRate, Lesson, Recipe, Steps, import_torch, kept
 
 _SECONDS = 7
 _ROUNDS = {1: 0.35, 2: 0.35, 3: 0.3}
-_HIGHEST_SDR = 1e-3  # as the error's share of the target
 
 
 class SpatialPostFilterRecipe(Recipe, frozen=True):
@@ -67,21 +66,12 @@ class SpatialPostFilterRecipe(Recipe, frozen=True):
             return kept(scratch / f"{room}.safetensors", partial(make, rng))
 
         hidden = tuple(f"{layer}.weight" for layer in network.layers() if not layer.endswith("controls"))
-        return Lesson(network, partial(self._loss, network, example), hidden, start=start)
+        loss = loss_over_rooms(partial(_change_in_error, network), example, self.rooms, self.batch)
+        return Lesson(network, loss, hidden, start=start)
 
     def schedule(self, step: int) -> float:
         """A ramp, a short plateau, and a linear decay."""
         return min(step / 30, 1, 1.41 - 1.4 * step / self.steps)
-
-    def _loss(
-        self,
-        network: SpatialNetwork,
-        example: Callable[[int], dict[str, Array]],
-        weights: Weights,
-        rng: np.random.Generator,
-    ) -> Tensor:
-        rooms = rng.integers(self.rooms, size=self.batch)
-        return sum(_change_in_error(network, weights, example(room), rng) for room in rooms) / self.batch
 
 
 def _change_in_error(
@@ -96,10 +86,10 @@ def _change_in_error(
     tracks = Tracks(example["delays"], example["seconds"], example["summary"])
     window = Window(mixture, 0, rate, tracks, start)
     wanted = by_frame(window.short.analyse(targets))
-    # A source's SDR is that of the whole scene, so one that is silent here must not count without end.
+    # Without a floor, a source that is silent in the excerpt would dominate the loss.
     levels = squared_magnitude(wanted).sum(axis=(1, 2))
     typical = squared_magnitude(by_frame(window.short.analyse(sources)) - wanted).sum() / len(wanted)
-    floor = torch.from_numpy(_HIGHEST_SDR * levels + 0.04 * typical + 1e-9)
+    floor = torch.from_numpy(HIGHEST_SDR * levels + 0.04 * typical + 1e-9)
 
     def error(estimates: Tensor, signals: Signals) -> Tensor:
         """Where a fixed filter swapped the talkers, either numbering is right."""
@@ -128,9 +118,7 @@ def _varied(example: dict[str, Array], excerpt: slice, rng: np.random.Generator)
         outputs -= np.float32(rng.uniform(0, 0.4)) * (errors - errors.mean(axis=0))
     size = fft.next_fast_len(mixture.shape[1], real=True)
     octaves = np.log2(np.maximum(fft.rfftfreq(size, 1 / example["rate"][0]) / 31.25, 1))
-    # The tilt makes the upper bands count for more than their power, as they do to the ear.
-    colour = np.interp(octaves, np.arange(9), rng.normal(0, 2, 9) + rng.uniform(-0.5, 1.5) * np.arange(9))
-    gains = (10 ** (colour / 20)).astype(np.float32)
+    gains = random_gains(octaves, 1.5, rng)
     return [
         fft.irfft(fft.rfft(each, size) * gains, size)[:, : each.shape[1]]
         for each in (mixture, outputs, targets)

@@ -16,7 +16,7 @@ _MEMORY = np.exp(-np.abs(np.arange(-40, 41)) / 8)  # over windows: who used a pl
 _STRANGE_PLACE = 0.02  # the odds that somebody speaks from a place that others use
 
 _SPEAKS = 0.3  # of a talker, which a turn needs once. The detector is modest about the softer of two.
-_GOES_ON = 0.16  # the same, throughout
+GOES_ON = 0.16  # the same, throughout
 _DIFFUSE_TRUST = 0.3  # so that babble from no clear direction can prolong a turn, but not start one
 _PAUSE_SECONDS = 0.6  # the longest within a turn, between the margins of its speech
 
@@ -37,7 +37,7 @@ def speech_of(
 
 def spoken_spans(speech: Array, frame_rate: float) -> list[Seconds]:
     """From one row of `speech_of`."""
-    active = speech > _GOES_ON
+    active = speech > GOES_ON
     for first, last in runs(active):
         active[first:last] = speech[first:last].max() > _SPEAKS
     return bridged(active, frame_rate, _PAUSE_SECONDS)
