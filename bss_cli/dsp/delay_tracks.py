@@ -5,7 +5,7 @@ A delay is pooled over all frequencies, so it holds in a window far too short fo
 
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -30,18 +30,27 @@ _SHARPNESS = 6.0  # the concentration of a phase difference about its delay's
 _CLEARLY_BETTER = 0.003  # of the fit. Two searches that end on the same tracks differ by less
 
 
+class Fit(NamedTuple):
+    """How well tracks explain the phase differences."""
+
+    whole: float
+    over_still: float
+    """The gain over fixed delays."""
+    over_given: float
+    """The gain over the tracks of the given sources, which is 0 unless others were found blindly."""
+
+
 @dataclass(frozen=True)
 class Tracks:
     delays: Array
     """(sources, channels, blocks): seconds after the first of the `tracked_channels`."""
     seconds: Array
     """The middle of each block."""
-    summary: Array
-    """Three numbers: the fit, its gain over fixed delays, and its gain over the given sources' tracks."""
+    summary: Fit
 
     @property
     def found_blindly(self) -> bool:
-        return bool(self.summary[2])
+        return bool(self.summary.over_given)
 
     def of(self, sources: Array) -> Self:
         return replace(self, delays=self.delays[sources])
@@ -71,7 +80,7 @@ def follow(signals: Signals, sources: Signals, rate: int, *, blindly: bool) -> T
             tracks, fit = found[best_permutation(overlap)], better
     delays = np.take_along_axis(phases.lags[None], tracks, axis=2)[:, : min(len(signals), _MOST_CHANNELS) - 1]
     frames = (np.arange(tracks.shape[2]) + 0.5) * _BLOCK_FRAMES - 0.5
-    summary = np.array([fit, fit - phases.still_fit(tracks), fit - given_fit])
+    summary = Fit(fit, fit - phases.still_fit(tracks), fit - given_fit)
     return Tracks(np.pad(delays, ((0, 0), (1, 0), (0, 0))), frames * phases.transform.hop / rate, summary)
 
 

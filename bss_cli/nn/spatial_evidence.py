@@ -86,7 +86,7 @@ class Window:
     def by_tracks(self, sources: Signals) -> tuple[Self, Array]:
         """A fresh start: the window for sources that fit their tracks, and their sum shared out by those."""
         window = copy(self)
-        window.summary = self.summary * (1, 1, 0)
+        window.summary = self.summary._replace(over_given=0)
         return window, softmax(self.tracked, 0) * by_frame(self.short.analyse(sources)).sum(axis=0)
 
     def evidence(self, sources: Signals) -> Evidence:

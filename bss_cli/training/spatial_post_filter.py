@@ -12,7 +12,7 @@ from bss_cli.core.arrays import Array, Signals, squared_magnitude
 from bss_cli.core.errors import ConfigError
 from bss_cli.core.settings import about
 from bss_cli.dsp.assignment import best_permutation
-from bss_cli.dsp.delay_tracks import Tracks
+from bss_cli.dsp.delay_tracks import Fit, Tracks
 from bss_cli.nn.layers import Tensor, Weights
 from bss_cli.nn.post_filter import Depth, MaskNetwork
 from bss_cli.nn.post_filter_features import by_frame
@@ -83,7 +83,7 @@ def _change_in_error(
     use: SpatialUse = "crosstalk" if keeps_sum and (not cleans or rng.random() < 0.7) else "noise"
     start = int(rng.integers(max(example["mixture"].shape[1] - _SECONDS * rate, 1)))
     mixture, sources, targets = _varied(example, slice(start, start + _SECONDS * rate), rng)
-    tracks = Tracks(example["delays"], example["seconds"], example["summary"])
+    tracks = Tracks(example["delays"], example["seconds"], Fit(*example["summary"]))
     window = Window(mixture, 0, rate, tracks, start)
     wanted = by_frame(window.short.analyse(targets))
     # Without a floor, a source that is silent in the excerpt would dominate the loss.

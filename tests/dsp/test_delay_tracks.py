@@ -37,7 +37,7 @@ def test_known_delays_are_found_though_the_estimates_swap_midway(channels):
     times = np.linspace(0.5, SECONDS - 0.5, 11)
     expected = delays[..., :1] + np.diff(delays) * times / SECONDS
     np.testing.assert_allclose(tracks.at(times), expected, atol=4e-5)
-    assert tracks.summary[1] > 0.1
+    assert tracks.summary.over_still > 0.1
 
 
 def test_sources_that_keep_still_gain_nothing_by_moving_and_keep_their_numbers():
@@ -47,7 +47,7 @@ def test_sources_that_keep_still_gain_nothing_by_moving_and_keep_their_numbers()
         np.testing.assert_allclose(
             tracks.delays[:, 1].mean(axis=1), np.array([3e-4, -2e-4])[order], atol=2e-5
         )
-        assert abs(tracks.summary[1]) < 0.01
+        assert abs(tracks.summary.over_still) < 0.01
 
 
 @given(st.integers(0, 1000))
