@@ -117,12 +117,14 @@ class Block:
             levels = self._first_variance(masks, self.distance[band] / self.problem.channels, floor[band])
             for _ in range(refinements):
                 # The noise keeps its level. With a free one at each point it would take speech as well.
-                up, down = model.terms(shapes, levels)
+                if refits:
+                    (up, down), moments = model.terms_and_moments(shapes, levels)
+                    shapes = riccati_update(shapes, *moments)
+                    spatial[band] = shapes[:, :-1]
+                else:
+                    up, down = model.terms(shapes, levels)
                 levels[:, :-1] *= np.sqrt(up[:, :-1] / down[:, :-1])
                 levels[1:-1] += _NEIGHBOUR_SHARE * (levels[2:] + levels[:-2] - 2 * levels[1:-1])
-                if refits:
-                    shapes = riccati_update(shapes, *model.moments(shapes, levels))
-                    spatial[band] = shapes[:, :-1]
             variance[band], solved[band] = levels[:, :-1], model.solved(shapes, levels)
         return spatial, variance, solved
 
