@@ -21,7 +21,8 @@ from bss_cli.separators import Algorithm
 
 # Levels over the noise floor, below which each step gains on the field set's scenes.
 _AUDIBLE_NOISE_DB = 27  # for denoising
-_AUDIBLE_NOISE_ALONE_DB = 15  # the same for a lone talker, where no separation makes up for its harm
+_INTRUSIVE_NOISE_DB = 18  # for the network after gss, which there gains enough to pay for its time
+_AUDIBLE_NOISE_IN_MONO_DB = 15  # for denoising where no spatial filter makes up for its harm
 LOUD_NOISE_DB = 14  # for spare outputs, which take the noise
 _LOUD_NOISE_ALONE_DB = 9.5  # for extracting a lone talker, which takes away their own reverberation too
 _MOVING = 0.06  # loudspeakers have a motion of 0.02 at most, and people who sway by 2 cm of 0.15 or more
@@ -68,26 +69,22 @@ class _Choices:
     def denoise(self) -> None:
         if self.asked.denoise is not None or (not self.lone and self.facts.separate_tracks):
             return
-        if (snr := self.facts.snr_db) < (_AUDIBLE_NOISE_ALONE_DB if self.lone else _AUDIBLE_NOISE_DB):
+        alone = _INTRUSIVE_NOISE_DB if self.channels > 1 else _AUDIBLE_NOISE_IN_MONO_DB
+        if (snr := self.facts.snr_db) < (alone if self.lone else _AUDIBLE_NOISE_DB):
             self._set("denoise", f"Steady noise, {snr:.0f} dB down, is kept apart (--denoise).", denoise=True)
         elif (rumble := self.facts.rumble_db) < AUDIBLE_RUMBLE_DB:
             self._set("denoise", f"Rumble, {rumble:.0f} dB down, is kept apart (--denoise).", denoise=True)
 
     def for_lone_talker(self) -> None:
-        sounds = self.facts.diarization.other_sounds if self.facts.diarization else 0
-        if (
-            self.asked.auto
-            and self.asked.denoise is not False
-            and sounds > _OTHER_SOUNDS
-            and (guided := self._guided())
-        ):
-            text = "The talker's turns guide the removal of sounds that are not speech (-a gss)."
-            return self._set("guided", text, algorithm=guided)
-        if self.config.denoise and self.channels > 1:
-            if self.facts.snr_db < _LOUD_NOISE_ALONE_DB and self.facts.motion <= _MOVING:
-                return None
-            if self.facts.diarization and (guided := self._guided()):
-                text = "The talker's turns guide the removal of the noise (-a gss)."
+        facts, noisy = self.facts, self.config.denoise and self.channels > 1
+        if noisy and facts.snr_db < _LOUD_NOISE_ALONE_DB and facts.motion <= _MOVING:
+            return None  # the default algorithm extracts them, with spare outputs
+        if facts.diarization and (guided := self._guided()):
+            may_clean = self.asked.auto and self.asked.denoise is not False
+            sounds = may_clean and facts.diarization.other_sounds > _OTHER_SOUNDS
+            if sounds or noisy:
+                what = "sounds that are not speech" if sounds else "the noise"
+                text = f"The talker's turns guide the removal of {what} (-a gss)."
                 return self._set("guided", text, algorithm=guided)
         cleaned = self.config.denoise or self.config.dereverb
         result = "it is only cleaned" if cleaned else "the output is the microphone itself"
@@ -159,13 +156,15 @@ class _Choices:
             return
         # With three or more channels, WPE alone serves a lone talker better.
         reverberant = config.dereverb and not (self.lone and self.channels > 2)
-        on_array = not (self.lone or config.close_mics or config.dereverb)
+        on_array = not (config.close_mics or config.dereverb)
         if reverberant:
             self._add_network("post-filter", remove="reverberation")
         elif self._is_blind and not self.lone and config.count != 1:
             self._add_network("spatial-post-filter" if on_array else "post-filter")
-        elif on_array and is_guided(config) and self.config.denoise and self.facts.motion > _MOVING:
-            self._add_network("spatial-post-filter", remove="noise", rounds=1)
+        elif on_array and is_guided(config) and self.config.denoise:
+            noisy = self.lone or self.facts.snr_db < _INTRUSIVE_NOISE_DB
+            if noisy or self.facts.motion > _MOVING:
+                self._add_network("spatial-post-filter", remove="noise", rounds=2 if noisy else 1)
 
     def _add_network(self, name: str, remove: str = "crosstalk", **settings: int) -> None:
         stage = Postprocessor.named(name)(remove=remove, **settings)

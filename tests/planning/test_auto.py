@@ -62,14 +62,22 @@ RULES = {
     "a lone talker": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 20}, "passthrough(0)", "count passthrough"),
     "a lone talker in noise": (
-        {}, {"diarization": ALONE, "talkers": 1, "snr_db": 12}, "gss(4) > denoise", "count denoise guided"),
+        {}, {"diarization": ALONE, "talkers": 1, "snr_db": 12}, "gss(4) > spatial-post-filter > denoise",
+        "count denoise guided post-filter"),
+    "turns in noise": (
+        {}, {"diarization": TURNS, "snr_db": 15}, "gss(4) > spatial-post-filter > denoise",
+        "count denoise guided post-filter"),
     "a lone talker in loud noise": (
         {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5},
         f"{SPARE} {BY_MUSIC} > drop-spare > spatial-post-filter > denoise",
         "count denoise spare-outputs spare-aligner post-filter"),
     "a lone talker who moves in loud noise": (
-        {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5, "motion": 0.2}, "gss(4) > denoise",
-        "count denoise guided motion"),
+        {}, {"diarization": ALONE, "talkers": 1, "snr_db": 5, "motion": 0.2},
+        "gss(4) > spatial-post-filter > denoise", "count denoise guided motion post-filter"),
+    "a lone talker among other sounds in loud noise": (
+        {}, {"diarization": replace(ALONE, other_sounds=0.1), "talkers": 1, "snr_db": 5},
+        f"{SPARE} {BY_MUSIC} > drop-spare > spatial-post-filter > denoise",
+        "count denoise spare-outputs spare-aligner post-filter"),
     "one of several": (
         {"sources": 1}, {"diarization": ALONE, "talkers": 3}, f"{SPARE} > keep-loudest", "loudest"),
     "lavaliers": (
