@@ -12,10 +12,9 @@ from bss_cli.core.arrays import Array, Span
 from bss_cli.core.diarization import Diarization, Samples, is_numbered
 from bss_cli.core.errors import InputError
 from bss_cli.core.recording import Recording, check_finite
-from bss_cli.diarization.voice_models import VoiceModel, Voices, embedded
+from bss_cli.diarization.voice_models import ONE_VOICE, VoiceModel, Voices, embedded
 from bss_cli.nn.mel import RATE, at_network_rate
 
-_SAME_PERSON = 0.38  # a likeness that strangers seldom reach, as scripts/measure/people.py measures it
 _PIECE_SECONDS = 1.5  # what the shipped model was trained on
 _MOST_PIECES = 40  # a minute, after which an embedding hardly changes
 _BLOCK_SECONDS = 0.05
@@ -43,7 +42,7 @@ def named(diarization: Diarization, recording: Recording, samples: Samples, mode
     sums = np.array([np.sum(each, axis=0) for each in groups]) * _PIECE_SECONDS
     seconds = np.array([len(each) for each in groups]) * _PIECE_SECONDS
     likeness = Voices(model.stranger_cosine).likeness(sums, seconds)[0][: len(heard), len(heard) :]
-    names, excess = list(diarization.speakers), np.maximum(likeness - _SAME_PERSON, 0)
+    names, excess = list(diarization.speakers), np.maximum(likeness - ONE_VOICE, 0)
     for row, column in zip(*linear_sum_assignment(excess, maximize=True), strict=True):
         if excess[row, column]:
             names[list(heard)[row]] = list(known)[column]

@@ -13,6 +13,9 @@ from bss_cli.nn.mel import in_pairs, log_relative, mel_power, short_spectra
 from bss_cli.nn.voice import BANDS, VoiceNetwork
 from bss_cli.nn.weights import WeightsFile, load_weights
 
+ONE_VOICE = 0.6
+"""A likeness that strangers seldom reach, and one person mostly does, also in another room."""
+
 _LIKENESS_VARIANCE = 0.02  # that more speech does not remove, such as that from seat to seat
 _DIMENSIONS = 30  # over which the noise of an embedding spreads
 
@@ -34,7 +37,7 @@ class Tdnn(VoiceModel, frozen=True):
     """The small time-delay network that ships."""
 
     name = "tdnn"
-    stranger_cosine = 0.07
+    stranger_cosine = 0.05
 
     weights: WeightsFile = None
 

@@ -22,7 +22,7 @@ class VoiceNetwork(Network, frozen=True):
 
     width: Width
     depth: Depth
-    dimensions: Annotated[int, about("Of an embedding.", gt=0, le=2048)] = 128
+    dimensions: Annotated[int, about("Of an embedding.", gt=0, le=2048)] = 64
 
     def layers(self) -> dict[str, tuple[int, int]]:
         width, pooled = self.width, _POOLED_PER_WIDTH * self.width

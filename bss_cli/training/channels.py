@@ -101,10 +101,10 @@ class Channels:
 
 def microphones(count: int, rng: np.random.Generator) -> Array:
     """(count, 1, bins): random equalisation, and for some a band limit like that of a phone or a codec."""
-    decibels = rng.normal(0, rng.uniform(0.5, 4, (count, 1)), (count, 10)) @ _KNOTS
-    decibels += rng.normal(0, 1, (count, 1)) * _OCTAVES
-    low = np.where(rng.random((count, 1)) < 0.2, rng.uniform(100, 350, (count, 1)), 40)
-    high = np.where(rng.random((count, 1)) < 0.2, rng.uniform(3300, 7500, (count, 1)), 12_000)
+    decibels = rng.normal(0, rng.triangular(0.3, 0.3, 3.5, (count, 1)), (count, 10)) @ _KNOTS
+    decibels += rng.normal(0, 0.7, (count, 1)) * _OCTAVES
+    low = np.where(rng.random((count, 1)) < 0.12, rng.uniform(100, 350, (count, 1)), 40)
+    high = np.where(rng.random((count, 1)) < 0.12, rng.uniform(3300, 7500, (count, 1)), 12_000)
     decibels -= 10 * np.log10(1 + (low / np.maximum(FREQUENCIES, 10)) ** rng.choice([4, 8], (count, 1)))
     decibels -= 10 * np.log10(1 + (FREQUENCIES / high) ** rng.choice([8, 16, 100], (count, 1)))
     return _gains(decibels)

@@ -1,4 +1,8 @@
-"""Training the voice embedding to tell talkers apart, with an additive margin (Wang et al. 2018)."""
+"""Training the voice embedding to tell talkers apart.
+
+A network soon knows a small corpus by heart, and then takes a talker's next utterance for a stranger's.
+So each example hides some bands and some features, and the loss is soft and has no margin.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -30,10 +34,13 @@ from bss_cli.training.trainer import Batch, DryClip, LearningRate, Lesson, Recip
 
 SPEEDS = (0.8, 0.865, 0.93, 1.0, 1.075, 1.155, 1.24)
 """A talker at each of these has a vocal tract of another length, and counts as another talker."""
-_PITCH_SPREAD = 0.06
+_SPEED_SPREAD = 0.015
+_PITCH_SPREAD = 0.09
 """One utterance shows less of a talker's range than a conversation does, so the pitch alone is varied too."""
 _ENVELOPE_TERMS = 28
-_MARGIN, _SCALE = 0.2, 24.0
+_SCALE = 11.0  # from cosines to logits
+_DROPOUT = 0.3
+_MOST_HIDDEN_BANDS = 16
 _PARTS = 3
 """Each of so many parts of an example is judged too, because interjections are that short."""
 _SEPARATED_SHARE = 0.06
@@ -45,14 +52,14 @@ class VoiceRecipe(Recipe, frozen=True):
 
     name = "voice"
 
-    steps: Steps = 5000
+    steps: Steps = 11_000
     batch: Batch = 96
     learning_rate: LearningRate = 4e-3
     rooms: Annotated[int, about("Rooms and noises to draw.", gt=0)] = 1500
     separations: Annotated[int, about("Scenes to separate, whose outputs are examples too.", gt=0)] = 300
     impulse_responses: ImpulseResponses = None
     sounds: Sounds = None
-    width: Width = 192
+    width: Width = 128
     depth: Depth = 3
 
     def lesson(self, clips: Sequence[DryClip], scratch: Path) -> Lesson:
@@ -83,16 +90,19 @@ class VoiceRecipe(Recipe, frozen=True):
         torch = import_torch()
         functional = torch.nn.functional
         features, labels = map(torch.from_numpy, examples.batch(self.batch, rng))
-        frames = network.frames(weights, features)
+        values, attention = network.frames(weights, features)
+        frames = (
+            values * torch.from_numpy(rng.random((len(values), 1, values.shape[2])) > _DROPOUT),
+            attention,
+        )
         parts = [each.reshape(len(labels) * _PARTS, -1, each.shape[-1]) for each in frames]
         classes = functional.normalize(weights["classes"])
 
-        def loss(embeddings: Tensor, truth: Tensor, margin: float) -> Tensor:
-            cosines = embeddings @ classes.T - margin * functional.one_hot(truth, len(classes))
-            return functional.cross_entropy(_SCALE * cosines, truth)
+        def loss(embeddings: Tensor, truth: Tensor) -> Tensor:
+            return functional.cross_entropy(_SCALE * embeddings @ classes.T, truth)
 
-        whole = loss(network.pooled(weights, *frames), labels, _MARGIN)
-        return whole + 0.5 * loss(network.pooled(weights, *parts), labels.repeat_interleave(_PARTS), 0)
+        whole = loss(network.pooled(weights, *frames), labels)
+        return whole + 0.5 * loss(network.pooled(weights, *parts), labels.repeat_interleave(_PARTS))
 
 
 @dataclass(frozen=True)
@@ -119,12 +129,16 @@ class _Examples:
             spectra = short_spectra(excerpt(scene["outputs"][output], SAMPLES, rng))
             power.append(mel_power(spectra * microphones(1, rng), BANDS))
         features = log_relative(np.concatenate(power)[:, :-1])
+        middles, widths = rng.random((2, size, 1, 1))
+        hidden = np.abs(np.arange(BANDS) - BANDS * middles) < _MOST_HIDDEN_BANDS * widths / 2
+        features = np.where(hidden, features.mean(axis=(1, 2), keepdims=True), features)
         return in_pairs(features), np.array(labels)
 
     def _spoken(self, talker: int, speed: float, rng: np.random.Generator) -> Array:
         """Played faster still for a higher pitch, with the formants then moved back."""
         percent = round(100 * rng.normal(0, _PITCH_SPREAD))
-        signal = self.channels.in_a_room(self.talkers[talker], speed * np.exp(percent / 100), rng)
+        speed *= np.exp(percent / 100 + rng.normal(0, _SPEED_SPREAD))
+        signal = self.channels.in_a_room(self.talkers[talker], speed, rng)
         spectra = short_spectra(signal)
         power = squared_magnitude(spectra)
         analysis, change = _envelope_shift(percent)

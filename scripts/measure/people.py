@@ -1,6 +1,8 @@
-"""Measures --auto among sounds that training did not hear, and --voices with samples from another room.
+"""Measures the counts of --auto and their warnings, and the names of --voices.
 
-The meetings last a minute, in the measured rooms of BSS_DATA, and take their turns from its field.py.
+sounds: among sounds that training did not hear. voices: with samples from another room. Those meetings last a
+minute, in the measured rooms of BSS_DATA, and take their turns from its field.py.
+hard: the kinds of scene in its live.py that are most often miscounted.
 """
 
 import argparse
@@ -25,6 +27,7 @@ ROOMS = ("e2a", "jr1")
 HELD_OUT = ("rooster_*", "clock-tick_*", "*_4-*")
 """As in scripts/build/voice_material.py."""
 SOUNDS_IN_A_MEETING = 4
+HARD = ("one sentence", "sofa", "speakerphone", "trade seats")
 
 
 def speech(files: Sequence[Path], samples: int) -> Array:
@@ -61,18 +64,31 @@ def occasional(rng: np.random.Generator) -> Array:
     return signal
 
 
+def tally(result: Diarization, count: int) -> list[bool]:
+    wrong = len(result.speakers) != count
+    return [not wrong, wrong, wrong and result.doubtful, result.doubtful]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("what", choices=["sounds", "voices"])
+    parser.add_argument("what", choices=["sounds", "hard", "voices"])
     parser.add_argument("--seed", type=int, default=1000)
     parser.add_argument("--meetings", type=int, default=20)
     parser.add_argument("--voice-model", default="tdnn")
     options = parser.parse_args()
     sys.path.append(str(data_folder()))
     import field
+    import live
 
     settings, totals = {"diarizer": {"name": "people", "voice": options.voice_model}}, np.zeros(4, int)
     for index in range(options.meetings):
+        if options.what == "hard":
+            kinds = [each for each in live.SCENES if each[3] in HARD]
+            mixture, _, dry = live.Builder(data_folder(), [options.seed, index]).scene(
+                *kinds[index % len(kinds)]
+            )
+            totals += tally(found((mixture / mixture.std() / 20).astype(np.float32), settings), len(dry))
+            continue
         builder, count = field.Builder(data_folder(), [options.seed, index]), 2 + index % 3
         rng, microphones = builder.random, field.STEREO if index % 6 == 0 else field.FOUR
         people = {
@@ -82,9 +98,7 @@ def main() -> None:
         dry = gates * [speech(people[name][4:], SAMPLES) for name in names[:count]]
         if options.what == "sounds":
             mixture = heard(np.vstack([dry, occasional(rng)]), ROOMS[index % 2], microphones, rng)
-            result = found(mixture, settings)
-            wrong = len(result.speakers) != count
-            totals += [not wrong, wrong, wrong and result.doubtful, result.doubtful]
+            totals += tally(found(mixture, settings), count)
             continue
         # The first talker is a guest without a sample, and two people who have one are absent.
         voices = {
@@ -105,11 +119,9 @@ def main() -> None:
             absent,
             options.meetings * (not index),
         ]
-    text = {
-        "sounds": "{} counts are right, and {} wrong. {} of the wrong ones, and {} in all, have a warning.",
-        "voices": "{} of {} talkers of 10 s have their name. {} of {} meetings name an absent person.",
-    }
-    print(text[options.what].format(*totals))
+    counts = "{} counts are right, and {} wrong. {} of the wrong ones, and {} in all, have a warning."
+    named = "{} of {} talkers of 10 s have their name. {} of {} meetings name an absent person."
+    print((named if options.what == "voices" else counts).format(*totals))
 
 
 if __name__ == "__main__":

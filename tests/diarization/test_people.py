@@ -13,8 +13,9 @@ from bss_cli.core.recording import InMemory
 from bss_cli.demo import speech_files
 from bss_cli.diarization.people import People
 from bss_cli.diarization.people.grouping import People as Grouping
-from bss_cli.diarization.people.grouping import Seats, grouped
+from bss_cli.diarization.people.grouping import grouped
 from bss_cli.diarization.people.listening import Segment
+from bss_cli.diarization.people.seats import Seats
 from bss_cli.diarization.people.turns import speech_of, spoken_spans
 from bss_cli.diarization.people.walkers import along_tracks
 from bss_cli.diarization.spatial import diarize
@@ -57,6 +58,14 @@ def test_one_who_changes_seats_stays_one(converse):
     result = found(converse([(0, 5, 0), (5.5, 10, 1), (10.5, 16, 3)], 16)[0])
     assert [result.activity(time, time + 1, 1).argmax() for time in (2, 7, 13)] == [0, 1, 0]
     assert len(result.speakers) == 2
+
+
+def test_distant_babble_is_nobody_although_it_is_speech():
+    rng, voices = np.random.default_rng(0), [read_audio(each).signals[0] for each in speech_files().values()]
+    tails = rng.normal(size=(9, 3, 4000)) * np.exp(-np.arange(4000) / 1200)
+    talk = [np.resize(np.roll(voices[n % 3], n * RATE), 8 * RATE) for n in range(9)]
+    babble = oaconvolve(np.array(talk)[:, None], tails, axes=2).sum(axis=0)[:, RATE : 8 * RATE]
+    assert not found(babble / babble.std() / 20).speakers
 
 
 def test_two_in_one_seat_are_two(converse):
@@ -106,7 +115,7 @@ def test_grouping_recovers_known_voices_over_many_stretches(count):
     segments = [
         Segment((truth[n] + n // 120) % 3, 100 * n, np.ones(90), embeddings[n], 1.4) for n in range(240)
     ]
-    seats = Seats(np.eye(3), np.ones(3, bool), np.ones(3, bool), np.zeros(3, bool))
+    seats = Seats(np.eye(3), np.ones(3, bool), np.ones(3, bool), np.zeros((3, 2), bool))
     people = grouped([segments[first : first + 40] for first in range(0, 240, 40)], Voices(0), seats, count)
     assert people.labels.tolist() == truth.tolist()
 

@@ -8,7 +8,7 @@ import numpy as np
 from bss_cli.core.arrays import Array
 from bss_cli.core.diarization import DOUBTFUL_COUNT, Diarization
 from bss_cli.core.limits import MAX_SOURCES
-from bss_cli.diarization.people.grouping import Seats, calibrated, grouped
+from bss_cli.diarization.people.grouping import calibrated, grouped
 from bss_cli.diarization.people.listening import Heard
 from bss_cli.diarization.people.turns import speech_of, spoken_spans
 from bss_cli.diarization.people.walkers import along_tracks
@@ -22,7 +22,6 @@ _REST_SECONDS = 0.5  # between two notes or beats
 _CLOSE_LEAD = 2  # a ratio of powers between a place's two best channels, for a talker at a close microphone
 _OWN_LEAD = 10  # the same for an instrument, which a keyboard near a microphone does not reach
 _LEAST_PLAYING_SECONDS = 2.0  # so that a knock on a spare microphone is no instrument
-_NEAR = 0.5  # the similarity of two places that a lean or a turn of the head can be apart
 
 
 def decided(places: Places, heard: Heard, model: VoiceModel, count: int | None) -> Diarization:
@@ -37,14 +36,14 @@ def decided(places: Places, heard: Heard, model: VoiceModel, count: int | None) 
 
     talk, other = np.array([heard.at(place).sum(axis=1) for place in range(len(heard.levels))]).T / rate
     second, best = np.sort(heard.levels, axis=1)[:, -2:].T
-    seats = Seats(
-        _nearness(places), np.arange(len(talk)) < talkers, talk > other, best > _CLOSE_LEAD * second
-    )
-    plays = seats.directed & (other > np.maximum(talk, _LEAST_PLAYING_SECONDS)) & (best > _OWN_LEAD * second)
-    players = _players(heard.levels.argmax(axis=1), seats.directed & seats.spoken, plays)
+    directed, spoken = np.arange(len(talk)) < talkers, talk > other
+    plays = directed & (other > np.maximum(talk, _LEAST_PLAYING_SECONDS)) & (best > _OWN_LEAD * second)
+    players = _players(heard.levels.argmax(axis=1), directed & spoken, plays)
     players = players[: (count or MAX_SOURCES) - 1]
     speech, confidence, walkers = [], 1.0, None
     if heard.segments:
+        close = heard.levels > _CLOSE_LEAD * second[:, None]
+        seats = heard.seating.seats(places.sources.talkers + places.sources.noises, directed, spoken, close)
         voices = calibrated(heard.segments, model.stranger_cosine)
         starts = [first for first, _ in places.ranges]
         by_stretch = groupby(heard.segments, lambda each: np.searchsorted(starts, each.first, "right"))
@@ -68,10 +67,3 @@ def _players(channels: Array, talks: Array, plays: Array) -> list[int]:
     """One of the places that play for each of their `channels`, unless a talker has that microphone."""
     free = np.flatnonzero(plays & ~np.isin(channels, channels[talks]))
     return free[np.unique(channels[free], return_index=True)[1]].tolist()
-
-
-def _nearness(places: Places) -> Array:
-    """(places, places), from 0 to 1. The background, which is last, is near to all."""
-    signatures = places.sources.talkers + places.sources.noises
-    similarity = np.array([[one.similarities(other)[-1] for other in signatures] for one in signatures])
-    return np.pad(np.clip(similarity / _NEAR, 0, 1), (0, 1), constant_values=1)

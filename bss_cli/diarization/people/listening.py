@@ -7,9 +7,12 @@ import numpy as np
 
 from bss_cli.core.arrays import Array, runs
 from bss_cli.core.floors import TINY
+from bss_cli.diarization.people.seats import Seating
 from bss_cli.diarization.people.tracks import Tracks
 from bss_cli.diarization.spatial.clustering import assigned
 from bss_cli.diarization.spatial.places import Places
+from bss_cli.diarization.spatial.points import Points
+from bss_cli.diarization.spatial.signatures import Signature
 from bss_cli.diarization.voice_models import VoiceModel, embedded
 from bss_cli.dsp.smoothing import running_max, running_mean
 from bss_cli.nn.layers import sigmoid
@@ -32,13 +35,13 @@ _HABIT_FRAMES = 501  # 8 s: what a place holds in this time tells how to read it
 
 @dataclass(frozen=True)
 class Segment:
-    """A little speech from one place, which is taken to be one person's."""
+    """A little speech from one seat, which is taken to be one person's."""
 
-    place: int
+    seat: int
     first: int
     """A frame of the recording."""
     speech: Array
-    """For each frame, how much of a talker the place holds, from 0 to 1."""
+    """For each frame, how much of a talker its track holds, from 0 to 1."""
     embedding: Array
     evidence: float
     """The seconds of clean speech that the embedding is worth."""
@@ -58,6 +61,7 @@ class Heard:
 
     segments: list[Segment]
     """In order of their starts."""
+    seating: Seating
     shares: list[tuple[Array, Array]]
     """For each stretch its places, and (2, those places, frames): see `at`."""
     levels: Array
@@ -74,12 +78,12 @@ class Heard:
 def listen(places: Places, model: VoiceModel, speech_weights: str | None) -> Heard:
     network, weights = load_weights(SpeechNetwork, speech_weights)
     signatures = places.sources.talkers + places.sources.noises
-    segments, every, sound_energy, energy = [], [], 0.0, TINY
+    segments, seating, every, sound_energy, energy = [], Seating(), [], 0.0, TINY
     levels = np.zeros((len(signatures) + 1, places.spectra.recording.channels))
     for frames in places.ranges:
         stretch, present = places.stretch(frames), np.arange(len(signatures))
         if len(present) > _MOST_TRACKS:
-            onsets = assigned(stretch.onsets(), signatures)[:, :-1].sum(axis=(0, 2))
+            onsets = assigned(stretch.onsets, signatures)[:, :-1].sum(axis=(0, 2))
             present = np.sort(np.argsort(-onsets)[:_MOST_TRACKS])
         tracks = Tracks.of(places.spectra, stretch, [signatures[place] for place in present])
         present = np.append(present, len(signatures))
@@ -88,19 +92,29 @@ def listen(places: Places, model: VoiceModel, speech_weights: str | None) -> Hea
         shares = shares.transpose(2, 0, 1).repeat(2, axis=2)[..., : own.shape[1]]
         shares = _exclusive(*shares)
         overlap = running_max(np.clip(shares.sum(axis=(0, 1)) - 1, 0, 1), _PAUSE_FRAMES)
-        for track, place in enumerate(present.tolist()):
-            for span in _spans(shares[0, track], own[track].sum(axis=1)):
-                speech = shares[0, track, span].copy()
-                signal = tracks.signal(track, span, np.minimum(2 * overlap[span], 1))
-                evidence = float(speech @ (1 - _OVERLAP_DISCOUNT * overlap[span])) * FRAME_SECONDS
-                embedding = embedded(model, at_network_rate(signal, tracks.rate))
-                segments.append(Segment(place, frames[0] + span.start, speech, embedding, evidence))
+        spans = [(n, span) for n in range(len(own)) for span in _spans(shares[0, n], own[n].sum(axis=1))]
+        directions = [_direction(stretch.onsets, shares[0, track], overlap, span) for track, span in spans]
+        seats = seating.seated([int(present[track]) for track, _ in spans], directions)
+        for (track, span), seat in zip(spans, seats, strict=True):
+            speech = shares[0, track, span].copy()
+            signal = tracks.signal(track, span, np.minimum(2 * overlap[span], 1))
+            evidence = float(speech @ (1 - _OVERLAP_DISCOUNT * overlap[span])) * FRAME_SECONDS
+            embedding = embedded(model, at_network_rate(signal, tracks.rate))
+            segments.append(Segment(seat, frames[0] + span.start, speech, embedding, evidence))
         sound_energy += float(own.sum(axis=2)[shares[1] > 0.5].sum())
         energy += float(own.sum())
         every.append((present, shares.astype(np.float16)))
         levels[present] += tracks.levels * shares.sum(axis=(0, 2))[:, None]
     levels /= levels.mean(axis=1, keepdims=True) + TINY
-    return Heard(sorted(segments, key=lambda each: each.first), every, levels, sound_energy / energy)
+    segments.sort(key=lambda each: each.first)
+    return Heard(segments, seating, every, levels, sound_energy / energy)
+
+
+def _direction(onsets: Points, speech: Array, overlap: Array, span: slice) -> Signature:
+    """From the frames of `span` in which no other source sounds, so that no mask has a say in it."""
+    alone = np.zeros_like(speech)
+    alone[span] = (speech[span] > 2 * _LEAST_SPEECH) * np.maximum(1 - 2 * overlap[span], 0)
+    return Signature.during(onsets, alone)
 
 
 def _exclusive(speech: Array, sound: Array) -> Array:

@@ -1,4 +1,4 @@
-"""From people to turns: each segment goes to the person whose voice it has, and who uses its place then."""
+"""From people to turns: each segment goes to the person whose voice it has, and who uses its seat then."""
 
 from collections.abc import Sequence
 
@@ -12,8 +12,8 @@ from bss_cli.diarization.voice_models import Voices
 
 _ODDS_PER_COSINE = 14.0  # in log odds, for a long segment
 _WINDOW_FRAMES = 125  # 2 s
-_MEMORY = np.exp(-np.abs(np.arange(-40, 41)) / 8)  # over windows: who used a place 16 s ago counts for 1/e
-_STRANGE_PLACE = 0.02  # the odds that somebody speaks from a place that others use
+_MEMORY = np.exp(-np.abs(np.arange(-40, 41)) / 8)  # over windows: who used a seat 16 s ago counts for 1/e
+_STRANGE_SEAT = 0.02  # the odds that somebody speaks from a seat that others use
 
 _SPEAKS = 0.3  # of a talker, which a turn needs once. The detector is modest about the softer of two.
 GOES_ON = 0.16  # the same, throughout
@@ -24,14 +24,14 @@ _PAUSE_SECONDS = 0.6  # the longest within a turn, between the margins of its sp
 def speech_of(
     segments: Sequence[Segment], people: People, voices: Voices, directed: Array, frames: int
 ) -> Array:
-    """(people, frames): how surely each speaks. `directed` says which places have a clear direction."""
+    """(people, frames): how surely each speaks. `directed` says which seats have a clear direction."""
     speech, owners = np.zeros((people.count, frames), np.float32), _owners(segments, people, voices)
     use = np.zeros((people.count, len(directed)))
     for segment, person in zip(segments, owners, strict=True):
-        use[person, segment.place] += segment.seconds
+        use[person, segment.seat] += segment.seconds
     trust = np.where(directed | (use >= use.sum(axis=1, keepdims=True) / 2), 1, _DIFFUSE_TRUST)
     for segment, person in zip(segments, owners, strict=True):
-        speech[person, segment.first : segment.last] += trust[person, segment.place] * segment.speech
+        speech[person, segment.first : segment.last] += trust[person, segment.seat] * segment.speech
     return speech
 
 
@@ -46,18 +46,18 @@ def spoken_spans(speech: Array, frame_rate: float) -> list[Seconds]:
 def _owners(segments: Sequence[Segment], people: People, voices: Voices) -> Array:
     embeddings = np.array([each.embedding for each in segments])
     evidence, seconds = np.array([(each.evidence, each.seconds) for each in segments]).T
-    places, windows = np.array([(each.place, each.first // _WINDOW_FRAMES) for each in segments]).T
+    seats, windows = np.array([(each.seat, each.first // _WINDOW_FRAMES) for each in segments]).T
     members = people.labels[:, None] == np.arange(people.count)
     centre = voices.stranger_cosine * normalised(evidence @ embeddings)
     cosines = embeddings @ normalised(members.T * evidence @ (embeddings - centre)).T
     by_voice = (_ODDS_PER_COSINE * evidence / (evidence + voices.half_seconds / 2))[:, None] * cosines
 
-    by_place = np.zeros_like(by_voice)
-    for place in np.unique(places):
-        here, use = places == place, np.zeros((windows.max() + 1, people.count))
+    by_seat = np.zeros_like(by_voice)
+    for seat in np.unique(seats):
+        here, use = seats == seat, np.zeros((windows.max() + 1, people.count))
         own = members[here] * seconds[here, None]
         np.add.at(use, windows[here], own)
         around = np.apply_along_axis(np.convolve, 0, use, _MEMORY)[windows[here] + len(_MEMORY) // 2] - own
-        around += _STRANGE_PLACE * use.sum(axis=0) / (use.sum() + FRAME_SECONDS)
-        by_place[here] = np.log(around / (around.sum(axis=1, keepdims=True) + FRAME_SECONDS) + _STRANGE_PLACE)
-    return (by_voice + by_place).argmax(axis=1)
+        around += _STRANGE_SEAT * use.sum(axis=0) / (use.sum() + FRAME_SECONDS)
+        by_seat[here] = np.log(around / (around.sum(axis=1, keepdims=True) + FRAME_SECONDS) + _STRANGE_SEAT)
+    return (by_voice + by_seat).argmax(axis=1)

@@ -41,7 +41,7 @@ class Places:
         strictnesses = STRICTNESSES[: 1 if count is None else None]
         classes: dict[float, list[Classes]] = {each: [] for each in strictnesses}
         for frames in self.ranges:
-            onsets = self.stretch(frames).onsets()
+            onsets = self.stretch(frames).onsets
             clusterings = list(backward_elimination(onsets, seeded_shares(onsets, _FIRST_GROUPS)))[::-1]
             for strictness, found in classes.items():
                 found.append(supported(clusterings, spectra.frequencies, strictness))

@@ -5,6 +5,7 @@ the other sources. This holds also when all talk at once, since their onsets sel
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -62,6 +63,7 @@ class Envelopes:
             np.maximum(past[:, lag:], power[:, :-lag], out=past[:, lag:])
         return cls(spectra, raw, power, past, _noise_floor(power))
 
+    @cached_property
     def onsets(self) -> Points:
         """The steepest rises, with one point for each."""
         weights = self._weights(_ONSET_RISE)

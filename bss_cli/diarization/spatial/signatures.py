@@ -8,6 +8,7 @@ import numpy as np
 
 from bss_cli.core.arrays import Array
 from bss_cli.core.floors import TINY
+from bss_cli.diarization.spatial.points import Points
 
 SHRINKAGE = 0.5
 """The weight of the background in each mean, so that a bin with few points claims little."""
@@ -28,6 +29,13 @@ class Signature:
     """(bins,)."""
     measures: Array
     """The sums behind `coherence`, `onset_snr_db` and `breadth`."""
+
+    @classmethod
+    def during(cls, points: Points, frames: Array) -> Self:
+        """Of the `points` in some frames, given a weight for each frame. It has no `measures`."""
+        weights = points.weights * frames[points.frames]
+        features = (weights[:, None] @ points.features)[:, 0]
+        return cls(features, weights.sum(axis=1), np.vecdot(weights, weights), np.zeros(3))
 
     def __add__(self, other: Self) -> "Signature":
         return Signature(*(getattr(self, each.name) + getattr(other, each.name) for each in fields(self)))
@@ -63,6 +71,15 @@ class Signature:
         """
         product = _running_mean(np.vecdot(self.features, other.features), self.weights * other.weights)
         return product / np.sqrt(self._running_square * other._running_square)
+
+    def similarity(self, other: Self) -> float:
+        """Over all bins."""
+        return float(self.similarities(other)[-1])
+
+    @property
+    def concentration(self) -> float:
+        """The mean product of two of its onsets' features."""
+        return float(self._running_square[-1])
 
     @cached_property
     def _running_square(self) -> Array:
