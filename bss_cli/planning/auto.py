@@ -77,7 +77,8 @@ class _Choices:
 
     def for_lone_talker(self) -> None:
         facts, noisy = self.facts, self.config.denoise and self.channels > 1
-        if noisy and facts.snr_db < _LOUD_NOISE_ALONE_DB and facts.motion <= _MOVING:
+        loud = noisy and facts.snr_db < _LOUD_NOISE_ALONE_DB and facts.motion <= _MOVING
+        if loud or any(stage.drops_outputs for stage in self.config.postprocess):
             return None  # the default algorithm extracts them, with spare outputs
         if facts.diarization and (guided := self._guided()):
             may_clean = self.asked.auto and self.asked.denoise is not False

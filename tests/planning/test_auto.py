@@ -78,6 +78,9 @@ RULES = {
         {}, {"diarization": replace(ALONE, other_sounds=0.1), "talkers": 1, "snr_db": 5},
         f"{SPARE} {BY_MUSIC} > drop-spare > spatial-post-filter > denoise",
         "count denoise spare-outputs spare-aligner post-filter"),
+    "a lone talker with spare outputs on request": (
+        {"auto": False, "sources": 1, "postprocess": ["drop-spare"]}, {"talkers": 1},
+        f"{SPARE} > drop-spare", ""),
     "one of several": (
         {"sources": 1}, {"diarization": ALONE, "talkers": 3}, f"{SPARE} > keep-loudest", "loudest"),
     "lavaliers": (
