@@ -91,10 +91,8 @@ class VoiceRecipe(Recipe, frozen=True):
         functional = torch.nn.functional
         features, labels = map(torch.from_numpy, examples.batch(self.batch, rng))
         values, attention = network.frames(weights, features)
-        frames = (
-            values * torch.from_numpy(rng.random((len(values), 1, values.shape[2])) > _DROPOUT),
-            attention,
-        )
+        shown = torch.from_numpy(rng.random((len(values), 1, values.shape[2])) > _DROPOUT)
+        frames = values * shown, attention
         parts = [each.reshape(len(labels) * _PARTS, -1, each.shape[-1]) for each in frames]
         classes = functional.normalize(weights["classes"])
 

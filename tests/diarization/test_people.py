@@ -188,6 +188,12 @@ def test_babble_starts_no_turn_unless_the_person_speaks_from_no_clear_direction(
     assert len(spoken_spans(speech[0], 62.5)) == turns
 
 
+def test_one_who_walks_through_many_seats_of_no_clear_direction_keeps_every_turn():
+    segments = [Segment(seat, 200 * seat, np.full(100, 0.8), np.ones(4) / 2, 1.5) for seat in range(4)]
+    speech = speech_of(segments, Grouping(np.zeros(4, int), 1, 1.0), Voices(0), np.zeros(4, bool), 800)
+    assert len(spoken_spans(speech[0], 62.5)) == 4
+
+
 def test_three_seated_people_of_whom_two_always_talk_are_not_taken_for_two_walkers(converse):
     mixture, truth = converse([(2 * turn, 2 * turn + 4, turn % 3) for turn in range(7)], 16)
     speech = truth.activity(0, 1000, 62.5).astype(np.float32)

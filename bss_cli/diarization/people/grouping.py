@@ -70,6 +70,7 @@ class _Groups:
     windows: Array
     """(groups, windows): seconds."""
     segments: Array
+    """How many each group has."""
     pairs: Array
     """(groups, groups, 2): the seconds in which both speak, and how often one runs on into the other."""
 
@@ -127,9 +128,7 @@ class _Groups:
         likeness, variance = voices.likeness(self.embeddings, self.evidence)
         seconds = self.seats.sum(axis=1)
         lesser = np.minimum.outer(seconds, seconds) + TINY
-        shared, microphone = (
-            _in_common(each) / lesser for each in (self.seats, self.seats @ seats.microphones)
-        )
+        shared = _in_common(self.seats) / lesser
         shares, present = self.seats / (seconds[:, None] + TINY), np.minimum(self.windows, 1) ** 2
         apart = (1 - shared) * (1 - shares @ seats.nearness @ shares.T)
         alternation = np.minimum(_ALTERNATION * (present @ present.T), _MOST_ALTERNATION)
@@ -137,9 +136,8 @@ class _Groups:
         false = _FALSE_AT_ONCE + _FALSE_IN_ONE_VOICE * likeness**2 * (1 - np.maximum.outer(masked, masked))
         at_once = np.maximum(self.at_once / lesser - false, 0) * np.minimum(lesser, _MOST_AT_ONCE_SECONDS)
         odds = (likeness - ONE_VOICE) * _LIKENESS_GAP / variance
-        odds += (
-            _SAME_SEAT * shared + _SAME_MICROPHONE * microphone + _BRIEF * np.exp(-lesser / _BRIEF_SECONDS)
-        )
+        odds += _SAME_SEAT * shared + _SAME_MICROPHONE * _in_common(self.seats @ seats.microphones) / lesser
+        odds += _BRIEF * np.exp(-lesser / _BRIEF_SECONDS)
         odds -= (
             alternation + _CROSSTALK * np.minimum.outer(masked, masked)
         ) * apart + _AT_ONCE_PER_SECOND * at_once

@@ -29,7 +29,8 @@ def speech_of(
     use = np.zeros((people.count, len(directed)))
     for segment, person in zip(segments, owners, strict=True):
         use[person, segment.seat] += segment.seconds
-    trust = np.where(directed | (use >= use.sum(axis=1, keepdims=True) / 2), 1, _DIFFUSE_TRUST)
+    is_diffuse = use @ ~directed >= use @ directed  # as one who walks far from the microphones is
+    trust = np.where(directed | is_diffuse[:, None], 1, _DIFFUSE_TRUST)
     for segment, person in zip(segments, owners, strict=True):
         speech[person, segment.first : segment.last] += trust[person, segment.seat] * segment.speech
     return speech
