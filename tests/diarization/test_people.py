@@ -188,6 +188,13 @@ def test_babble_starts_no_turn_unless_the_person_speaks_from_no_clear_direction(
     assert len(spoken_spans(speech[0], 62.5)) == turns
 
 
+def test_speech_from_no_clear_direction_starts_a_turn_in_the_persons_own_voice():
+    voice = np.ones(4) / 2
+    segments = [Segment(n // 3, 200 * n, np.full(100, 0.8), voice, 1.5) for n in range(5)]
+    speech = speech_of(segments, Grouping(np.zeros(5, int), 1, 1.0), Voices(0), np.array([True, False]), 1000)
+    assert len(spoken_spans(speech[0], 62.5)) == 5
+
+
 def test_one_who_walks_through_many_seats_of_no_clear_direction_keeps_every_turn():
     segments = [Segment(seat, 200 * seat, np.full(100, 0.8), np.ones(4) / 2, 1.5) for seat in range(4)]
     speech = speech_of(segments, Grouping(np.zeros(4, int), 1, 1.0), Voices(0), np.zeros(4, bool), 800)

@@ -8,7 +8,7 @@ from bss_cli.core.arrays import Array, normalised, runs
 from bss_cli.diarization.people.grouping import People
 from bss_cli.diarization.people.listening import FRAME_SECONDS, Segment
 from bss_cli.diarization.spatial.segmentation import Seconds, bridged
-from bss_cli.diarization.voice_models import Voices
+from bss_cli.diarization.voice_models import ONE_VOICE, Voices
 
 _ODDS_PER_COSINE = 14.0  # in log odds, for a long segment
 _WINDOW_FRAMES = 125  # 2 s
@@ -30,10 +30,22 @@ def speech_of(
     for segment, person in zip(segments, owners, strict=True):
         use[person, segment.seat] += segment.seconds
     is_diffuse = use @ ~directed >= use @ directed  # as one who walks far from the microphones is
-    trust = np.where(directed | is_diffuse[:, None], 1, _DIFFUSE_TRUST)
+    has_voice = np.array(
+        [_in_own_voice(segments, owners == n, voices, directed) for n in range(people.count)]
+    )
+    trust = np.where(directed | is_diffuse[:, None] | has_voice, 1, _DIFFUSE_TRUST)
     for segment, person in zip(segments, owners, strict=True):
         speech[person, segment.first : segment.last] += trust[person, segment.seat] * segment.speech
     return speech
+
+
+def _in_own_voice(segments: Sequence[Segment], own: Array, voices: Voices, directed: Array) -> Array:
+    """For each seat, whether a person there sounds as in their directed speech, as babble does not."""
+    seats = np.array([each.seat for each in segments])
+    evidence = own * np.array([each.evidence for each in segments])
+    weights = evidence * np.vstack([directed[seats], seats == np.arange(len(directed))[:, None]])
+    likeness, variance = voices.likeness(weights @ [each.embedding for each in segments], weights.sum(axis=1))
+    return (likeness - np.sqrt(variance))[0, 1:] > ONE_VOICE
 
 
 def spoken_spans(speech: Array, frame_rate: float) -> list[Seconds]:
