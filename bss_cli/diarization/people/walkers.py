@@ -17,6 +17,8 @@ _SMOOTHING_FRAMES = 19  # 0.3 s
 
 def along_tracks(speech: Array, frame_rate: float, recording: Recording) -> Array | None:
     """`speech` (people, frames) with a row for each of the directions that sound at once, if they move."""
+    # Where a row holds more than one talker, the voices were too mixed to be told apart.
+    speech = np.vstack([np.minimum(speech, 1), np.maximum(speech - 1, 0)])
     at_once = (running_mean(speech, _SMOOTHING_FRAMES) > GOES_ON).sum(axis=0)
     if (at_once > 1).mean() < _LEAST_OVERLAP:
         return None
