@@ -120,6 +120,15 @@ def test_grouping_recovers_known_voices_over_many_stretches(count):
     assert people.labels.tolist() == truth.tolist()
 
 
+@pytest.mark.parametrize(("segments", "count"), [(20, 2), (700, 1)])
+def test_an_odd_sentence_is_a_stranger_in_a_minute_but_not_in_a_long_talk(segments, count):
+    usual, odd = np.array([1.0, 0]), np.array([0.22, np.sqrt(1 - 0.22**2)])
+    talk = [Segment(0, 200 * n, np.ones(110), odd if n // 2 == 5 else usual, 1.8) for n in range(segments)]
+    seats = Seats(np.eye(1), np.ones(1, bool), np.ones(1, bool), np.zeros((1, 2), bool))
+    stretches = [talk[first : first + 20] for first in range(0, segments, 20)]
+    assert grouped(stretches, Voices(0), seats, None).count == count
+
+
 @pytest.fixture
 def samples(tmp_path):
     _, second, third = (read_audio(path).signals[:1] for path in speech_files().values())

@@ -27,6 +27,7 @@ _SAME_MICROPHONE = 6.0  # more, since people seldom share a close one
 _CROSSTALK = 6.0  # for two seats that are only heard through masks, and so hold each other's voice
 _BRIEF = 3.0  # for a group with next to no speech, which is seldom a person of its own
 _BRIEF_SECONDS = 2.0  # in which that falls by a factor of e
+_USUAL_RATIO = 30  # of two groups' speech, which the other odds allow for: a minute to a sentence
 _GOING_ON = 4.0  # if each segment of the lesser group adjoins one of the other, as within a turn
 _ALTERNATION = 1.5  # for each window in which both speak from different seats
 _MOST_ALTERNATION = 4.5  # since one who paces returns to their seats too
@@ -141,6 +142,9 @@ class _Groups:
         odds -= (
             alternation + _CROSSTALK * np.minimum.outer(masked, masked)
         ) * apart + _AT_ONCE_PER_SECOND * at_once
+        # The longer one talks, the more chances there are for a few seconds to sound like a stranger's.
+        chances = np.maximum.outer(seconds, seconds) / (_USUAL_RATIO * np.maximum(lesser, _BRIEF_SECONDS))
+        odds += shared * np.log(np.maximum(chances, 1))
         odds += _GOING_ON * self.pairs[..., 1] / np.minimum.outer(self.segments, self.segments)
         np.fill_diagonal(odds, -np.inf)
         return odds
