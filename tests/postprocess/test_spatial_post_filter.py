@@ -8,7 +8,7 @@ import pytest
 from scipy.signal import resample_poly
 
 from bss_cli import separate
-from bss_cli.dsp.delay_tracks import follow
+from bss_cli.dsp.delay_tracks import Fit, follow
 from bss_cli.nn.post_filter import MaskNetwork
 from bss_cli.nn.spatial_post_filter import SpatialNetwork
 from bss_cli.nn.weights import load_weights, save_weights
@@ -64,7 +64,7 @@ def test_right_outputs_are_kept_though_wrong_tracks_seem_to_fit_better(monkeypat
         tracks = follow(*arguments, blindly=blindly)
         delays, half = tracks.delays.copy(), len(tracks.seconds) // 2
         delays[..., half:] = delays[::-1, :, half:]
-        return replace(tracks, delays=delays, summary=np.array([0.7, 0.1, 0.02]))
+        return replace(tracks, delays=delays, summary=Fit(0.7, 0.1, 0.02))
 
     monkeypatch.setattr(spatial_post_filter, "follow", crossed)
     whole = room(seconds=4)[0]
