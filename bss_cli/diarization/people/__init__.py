@@ -26,5 +26,5 @@ class People(Diarizer, frozen=True):
 
         places = Places(recording, count)
         if not places.sources.talkers or places.sources.talkers[0].features.shape[1] == 1:
-            return places.as_speakers(count)  # nothing has a direction, as distant babble has not
+            return places.as_speakers(count)  # silence, distant babble, or only one usable channel
         return decided(places, listen(places, self.voice, self.weights), self.voice, count)

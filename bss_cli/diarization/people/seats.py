@@ -9,11 +9,13 @@ from bss_cli.core.arrays import Array
 from bss_cli.diarization.spatial.signatures import Signature
 
 _LEAST_MASS = 0.7  # onsets in each bin, which about half a second of speech alone has
-_ELSEWHERE = 0.2  # the least by which the similarity of two seats falls short of 1
-_SWAYS = 2  # and more, by so many times what one seat's segments usually differ by
+# A sway is 1 minus the similarity of two segments of one place. A segment starts a new seat if it differs
+# from every known seat by more than _ELSEWHERE plus _SWAYS times the usual sway.
+_ELSEWHERE = 0.2
+_SWAYS = 2
 _MOST_SWAY = 0.2
 _MOST_SEATS = 64  # which bounds the work, however long people walk
-_NEAR = (0.2, 0.8)  # similarities, from that of two seats apart to that of a lean or a turn of the head
+_NEAR = (0.2, 0.8)  # the similarity of two separate seats, and that of one person before and after a lean
 _DIRECTED = 0.6  # of the best seat's concentration, which distant babble does not reach
 
 # Seconds of speech that it takes to make a person.
@@ -73,7 +75,7 @@ class Seating:
         return len(self.places) - 1
 
     def seats(self, known: Sequence[Signature], directed: Array, spoken: Array, microphones: Array) -> Seats:
-        """From the same of each place. All but the background have a `known` signature."""
+        """The arguments describe the places. `known` has their signatures, but none for the background."""
         clear = np.array([each.mass > _LEAST_MASS for each in self.signatures])
         best = [
             own if is_clear else known[place] if place < len(known) else None

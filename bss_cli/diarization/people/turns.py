@@ -29,7 +29,7 @@ def speech_of(
     use = np.zeros((people.count, len(directed)))
     for segment, person in zip(segments, owners, strict=True):
         use[person, segment.seat] += segment.seconds
-    is_diffuse = use @ ~directed >= use @ directed  # as one who walks far from the microphones is
+    is_diffuse = use @ ~directed >= use @ directed  # true of one who walks far from the microphones
     has_voice = np.array(
         [_in_own_voice(segments, owners == n, voices, directed) for n in range(people.count)]
     )
@@ -40,7 +40,7 @@ def speech_of(
 
 
 def _in_own_voice(segments: Sequence[Segment], own: Array, voices: Voices, directed: Array) -> Array:
-    """For each seat, whether a person there sounds as in their directed speech, as babble does not."""
+    """For each seat, whether the `own` segments there have the voice of those with a clear direction."""
     seats = np.array([each.seat for each in segments])
     evidence = own * np.array([each.evidence for each in segments])
     weights = evidence * np.vstack([directed[seats], seats == np.arange(len(directed))[:, None]])
