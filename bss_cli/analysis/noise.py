@@ -25,19 +25,19 @@ def short_frames(rate: int) -> Transform:
     return timed_transform(rate, 0.064)
 
 
-def snr_db(signal: Array, rate: int, *, has_pauses: bool = False) -> float:
+def snr_db(signal: Array, rate: int, *, talk: bool = False) -> float:
     """The level over the noise floor. It is infinite if the quietest moments are only softer sources."""
     transform = short_frames(rate)
     first = int(np.searchsorted(transform.frequencies(rate), RUMBLE_HZ))
     power = squared_magnitude(transform.analyse(signal[None]))[first:]
     lowest, low = (noise_floor(power, quantile).ravel() for quantile in (0.03, 0.2))
     steady = decibels(low.sum() / lowest.sum()) < _STEADY_IN_SUM_DB
-    # A held bass note is steady too, but in few bins. Pauses between turns show that there is none.
+    # A held bass note is steady too, but in few bins. In `talk` such a sound is noise, as of wind or traffic.
     broad = (
         np.median(np.r_[np.zeros(first), decibels(low / lowest)][transform.band(rate)])
         < _STEADY_IN_MOST_BINS_DB
     )
-    if not (steady and (broad or has_pauses)):
+    if not (steady and (broad or talk)):
         return math.inf
     return float(decibels(power.mean(axis=2).sum() / low.sum()))
 

@@ -61,8 +61,10 @@ def take_turns(diarization: Diarization) -> bool:
     return bool(share >= _MOSTLY_SOLO or (share >= _PARTLY_SOLO and known > len(alone) / 2))
 
 
-def has_pauses(diarization: Diarization, seconds: float) -> bool:
-    return bool((~diarization.activity(0, round(seconds * _TICKS), _TICKS).any(axis=0)).mean() > _PAUSE_SHARE)
+def is_talk(diarization: Diarization, seconds: float) -> bool:
+    """Whether no speaker holds a note throughout: they were heard to speak, or at times all of them pause."""
+    heard = diarization.activity(0, round(seconds * _TICKS), _TICKS).any(axis=0)
+    return diarization.spoken or bool((~heard).mean() > _PAUSE_SHARE)
 
 
 def speaker_power(diarization: Diarization, recording: Recording) -> Array:

@@ -43,6 +43,8 @@ class Diarization:
     """The share of the recording's energy in occasional sounds that are no speaker's, if that is known."""
     walkers: bool = False
     """Whether the speakers were told apart only by directions that move, which leaves the turns rough."""
+    spoken: bool = False
+    """Whether a detector heard speech from every speaker, so that none is an instrument."""
 
     @property
     def doubtful(self) -> bool:

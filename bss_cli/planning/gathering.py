@@ -13,7 +13,7 @@ from bss_cli.analysis.motion import motion
 from bss_cli.analysis.noise import rumble_db, snr_db
 from bss_cli.analysis.proximity import has_close_mics, isolated, leading_channels, own_microphones
 from bss_cli.analysis.survey import Survey
-from bss_cli.analysis.turn_taking import has_pauses, solos, speaker_power, take_turns
+from bss_cli.analysis.turn_taking import is_talk, solos, speaker_power, take_turns
 from bss_cli.config.schema import Config
 from bss_cli.core.diarization import Diarization, Samples, Turn
 from bss_cli.core.recording import Recording
@@ -64,9 +64,9 @@ def gather(
         return recording, facts
     intact = Intact.among(survey, rows, outages)
     if config.auto or config.denoise:
-        pauses = diarization is not None and has_pauses(diarization, recording.samples / recording.rate)
+        talk = diarization is not None and is_talk(diarization, recording.samples / recording.rate)
         microphone = intact.sample.signals[intact.place_of(analysis.reference)]
-        facts = replace(facts, snr_db=snr_db(microphone, recording.rate, has_pauses=pauses))
+        facts = replace(facts, snr_db=snr_db(microphone, recording.rate, talk=talk))
         facts = replace(facts, rumble_db=rumble_db(microphone, recording.rate))
     if diarization and len(rows) > 1 and (config.auto or config.rttm or is_guided(config)):
         facts = replace(facts, motion=motion(diarization, intact, list(range(intact.channels))))

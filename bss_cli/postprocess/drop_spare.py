@@ -6,14 +6,17 @@ from typing import Annotated
 import numpy as np
 
 from bss_cli.analysis.noise import RUMBLE_HZ, noise_floor, short_frames, smoothed
-from bss_cli.core.arrays import Array, Power, Signals, floored, normalised, squared_magnitude
+from bss_cli.core.arrays import Power, Signals, floored, normalised, squared_magnitude
 from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.core.outputs import Outputs
 from bss_cli.core.settings import about
+from bss_cli.dsp.smoothing import running_mean
 from bss_cli.postprocess import Postprocessor
 
 _QUANTILE = 0.5
 _MARGIN = 2
+_BAND_BINS = 15  # about 230 Hz, which bridges the harmonics of a voice
+_GAP = 5  # a ratio of powers at which one source lacks another's band, which then counts up to so much less
 _LEAK_ITERATIONS = 8
 _LEAK_POWER = 3  # on the shares. With 1, talkers who keep still get back more noise than speech
 
@@ -31,13 +34,13 @@ class DropSpare(Postprocessor, frozen=True):
     def process(self, outputs: Outputs) -> Outputs:
         if not self.spare:
             return outputs
-        levels, floor = _levels(outputs.sources, outputs.mixture.rate)
-        ranked, _ = _ranked(levels, floor)
+        excess = _excess(outputs.sources, outputs.mixture.rate)
+        ranked = _ranked(excess)
         kept, spare = sorted(ranked[: -self.spare]), outputs.images[ranked[-self.spare :]].sum(axis=0)
         outputs, transform = outputs.keeping(kept), short_frames(outputs.mixture.rate)
         spectra = transform.analyse(spare)
         rest = smoothed(squared_magnitude(spectra).mean(axis=1, keepdims=True), 3, 5)
-        shares = _leaked(np.maximum(levels - _MARGIN * floor, 0)[:, kept], rest) ** _LEAK_POWER
+        shares = _leaked(excess[:, kept], rest) ** _LEAK_POWER
         leaked = [transform.synthesise(spectra * shares[:, [n]], spare.shape[1]) for n in range(len(kept))]
         return replace(outputs, images=outputs.images + leaked)
 
@@ -56,23 +59,26 @@ def _leaked(speech: Power, rest: Power) -> Power:
     return shares[:, :-1]
 
 
-def _levels(sources: Signals, rate: int) -> tuple[Power, Power]:
+def _excess(sources: Signals, rate: int) -> Power:
+    """The power above the noise."""
     power = squared_magnitude(short_frames(rate).analyse(sources))
     power[short_frames(rate).frequencies(rate) < RUMBLE_HZ] = 0
-    return smoothed(power, 3, 5), noise_floor(power, _QUANTILE)
+    return np.maximum(smoothed(power, 3, 5) - _MARGIN * noise_floor(power, _QUANTILE), 0)
 
 
-def _ranked(levels: Power, floor: Power) -> tuple[list[int], Array]:
-    """The sources by their power above the noise, which counts less where it follows a stronger one's."""
-    excess = np.maximum(levels - _MARGIN * floor, 0)
-    scores = excess.sum(axis=(0, 2), dtype=float)
+def _ranked(excess: Power) -> list[int]:
+    """The sources by their power, which counts less where it may be a part of a stronger source.
+
+    It may if it follows that one in time, or if it fills a band which a wrong permutation took from that one.
+    """
+    spectra = floored(running_mean(excess.sum(axis=2, dtype=float), _BAND_BINS, axis=0).T)
+    scores = spectra.copy()
     envelopes = np.sqrt(excess)
     envelopes -= envelopes.mean(axis=2, keepdims=True)
     envelopes = normalised(envelopes.swapaxes(0, 1).reshape(len(scores), -1))
     novelty = (1 - np.clip(envelopes @ envelopes.T, 0, 1)) ** 2
     ranked: list[int] = []
     while left := [source for source in range(len(scores)) if source not in ranked]:
-        ranked.append(best := max(left, key=scores.__getitem__))
-        left.remove(best)
-        scores[left] *= novelty[best, left]
-    return ranked, scores[ranked]
+        ranked.append(best := max(left, key=lambda source: scores[source].sum()))
+        scores *= novelty[best, :, None] * np.clip(_GAP * spectra[best] / spectra, 1 / _GAP, 1)
+    return ranked

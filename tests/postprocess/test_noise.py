@@ -1,7 +1,7 @@
 """Noise as rooms have it: rumble, pre-echo, and speech in the spare outputs."""
 
 import numpy as np
-from scipy.signal import butter, sosfilt
+from scipy.signal import butter, sosfilt, sosfiltfilt
 
 from bss_cli.analysis.noise import rumble_db, snr_db
 from bss_cli.postprocess.denoise import Denoise
@@ -49,3 +49,18 @@ def test_speech_in_a_spare_output_returns_to_its_talker():
     separated = np.array([0.6 * VOICES[0], VOICES[1], 0.4 * VOICES[0] + HISS[0] / 10])[:, None]
     outputs, gain = through(DropSpare(spare=1), separated, separated.sum(axis=0))
     assert snr(outputs.sources * gain, VOICES[:2]).min() > 16
+
+
+def test_a_band_that_a_loud_talker_lost_to_a_spare_output_does_not_displace_a_soft_talker():
+    high = sosfiltfilt(butter(10, 2000, "high", fs=RATE, output="sos"), VOICES[0])
+    soft = 0.6 * VOICES[1] * high.std() / VOICES[1].std()
+    separated = np.array([VOICES[0] - high, high, soft])[:, None] + HISS[:, None] / 100
+    outputs, gain = through(DropSpare(spare=1), separated, separated.sum(axis=0))
+    assert snr(outputs.sources[1] * gain, soft) > 0
+
+
+def test_a_steady_sound_in_few_bins_is_noise_in_talk_and_may_be_a_note_elsewhere():
+    drone = sosfilt(butter(8, (80, 300), "band", fs=RATE, output="sos"), HISS[0])
+    noisy = TALK + drone * TALK.std() / drone.std() / 2
+    assert snr_db(noisy, RATE) == snr_db(TALK, RATE, talk=True) == np.inf
+    assert 6 < snr_db(noisy, RATE, talk=True) < 10

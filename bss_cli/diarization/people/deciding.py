@@ -60,7 +60,7 @@ def decided(places: Places, heard: Heard, model: VoiceModel, count: int | None) 
         return places.as_speakers(count)
     rows = [*speech, *(heard.at(place)[1] for place in players)][:MAX_SOURCES]
     found = places.diarization([spoken_spans(row, rate) for row in rows], count, confidence)
-    return replace(found, other_sounds=heard.sound_share, walkers=walkers is not None)
+    return replace(found, other_sounds=heard.sound_share, walkers=walkers is not None, spoken=not players)
 
 
 def _players(channels: Array, talks: Array, plays: Array) -> list[int]:
