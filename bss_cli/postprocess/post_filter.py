@@ -16,6 +16,8 @@ from bss_cli.postprocess import Postprocessor
 
 _CHUNK, _MARGIN = 128, 8
 """The network reads so many frames at once, about as in training, and so many more on either side."""
+_UNSEEN = 0.01
+"""The weight of the power above 8 kHz against the octave below. A sound that lies only up there stays."""
 
 
 class PostFilter(Postprocessor, frozen=True):
@@ -77,9 +79,16 @@ class PostFilter(Postprocessor, frozen=True):
 
 
 def with_refined(spectra: Spectrogram, refined: Array, sources: Array, use: Use) -> Spectrogram:
-    """`spectra` with the `refined` bins. Higher ones lose what the octave below them lost, if any."""
-    if use != "crosstalk" and len(spectra) > BINS:
+    """`spectra` with the `refined` bins. Higher ones lose what the octave below them lost in that frame.
+
+    Crosstalk goes to the outputs by their power in that octave, so the sum stays.
+    """
+    if len(high := spectra[BINS:]):
         after, before = (squared_magnitude(each[..., BINS // 2 :]).sum(axis=2) for each in (refined, sources))
-        spectra[BINS:] *= np.sqrt(np.minimum(after + TINY, before + TINY) / (before + TINY))
+        unseen = _UNSEEN * squared_magnitude(high).sum(axis=0) + TINY
+        lost = high * (1 - np.sqrt((np.minimum(after, before) + unseen) / (before + unseen)))
+        high -= lost
+        if use == "crosstalk":
+            high += lost.sum(axis=1, keepdims=True) * ((after + TINY) / (after + TINY).sum(axis=0))
     spectra[:BINS] = refined.transpose(2, 0, 1)[: len(spectra)]
     return spectra

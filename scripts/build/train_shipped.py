@@ -27,6 +27,7 @@ SPATIAL_STAGES = [
     ["--steps", "4600", "--set", "rooms=2200"],
     ["--steps", "1400", "--set", "rooms=3000", "--set", "learning_rate=0.0006"],
     ["--steps", "6000", "--set", "rooms=3600", "--set", "learning_rate=0.001"],
+    ["--steps", "8700", "--set", "rooms=3650", "--set", "learning_rate=0.001"],
 ]
 """Each goes on from the weights of the one before."""
 RECIPES = {

@@ -9,8 +9,9 @@ from scipy.signal import resample_poly
 
 from bss_cli import separate
 from bss_cli.nn.post_filter import USES, MaskNetwork
+from bss_cli.nn.post_filter_features import BINS, by_frame
 from bss_cli.nn.weights import save_weights
-from bss_cli.postprocess.post_filter import PostFilter
+from bss_cli.postprocess.post_filter import PostFilter, with_refined
 from bss_cli.preprocess.wpe import Wpe
 from tests.clips import RATE
 from tests.reverberant import as_outputs, room, snr
@@ -38,6 +39,25 @@ def test_it_raises_the_sdr_and_keeps_the_sum_at_any_rate(rate):
     result = filtered(linear, mixture, rate)
     assert snr(result, truth) > snr(linear, truth) + 0.5
     np.testing.assert_allclose(result.sum(axis=0), linear.sum(axis=0), atol=1e-4)
+
+
+def test_crosstalk_above_the_networks_band_goes_with_the_octave_below():
+    spectra = np.zeros((2 * BINS, 2, 3), np.complex64)
+    spectra[:, 0] = 1  # the first output has everything, and in the middle frame it is the second source's
+    refined = by_frame(spectra)
+    refined[:, 1] = refined[::-1, 1]
+    result = with_refined(spectra.copy(), refined, by_frame(spectra), "crosstalk")
+    np.testing.assert_allclose(result[-1], [[1, 0, 1], [0, 1, 0]], atol=0.15)
+    np.testing.assert_allclose(result.sum(axis=1), 1, atol=1e-6)
+
+
+@pytest.mark.parametrize("remove", USES)
+def test_a_sound_that_lies_only_above_the_networks_band_stays_in_its_output(remove):
+    mixture, _, linear = (resample_poly(each, 3, 1, axis=-1) for each in separated())
+    whistle = 10 * mixture.std() * np.sin(2 * np.pi * 12_000 / 48_000 * np.arange(mixture.shape[1]))
+    linear[0] += whistle
+    result = filtered(linear, mixture + whistle, 48_000, remove=remove)[:, 0]
+    np.testing.assert_allclose(result @ whistle / (whistle @ whistle), [1, 0], atol=0.02)
 
 
 def test_neither_the_level_nor_the_numbering_matters():
