@@ -10,7 +10,7 @@ from bss_cli.core.diarization import Diarization, Turn
 from bss_cli.core.errors import InputError
 from bss_cli.core.limits import MAX_SOURCES
 from bss_cli.io.tables import write_whole
-from bss_cli.io.yaml_text import decoded
+from bss_cli.io.text import decoded, read_at_most
 
 ACTIVITY = "activity.rttm"
 """The file's name in a result folder."""
@@ -205,13 +205,7 @@ def files_in(folder: Path, suffix: str) -> list[Path]:
 def _fields(path: Path, kind: Kind) -> Iterator[tuple[int, dict[str, str]]]:
     """The number and the fields of each line of this kind."""
     (pattern, form), standard = _FORMS[kind], "UEM" if kind == "UEM" else "RTTM"
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path.") from None
-    if len(raw) > _MAX_BYTES:
-        raise InputError(f"{path}: this is too large for {standard}. Check the path.")
+    raw = read_at_most(path, _MAX_BYTES, InputError, f"this is too large for {standard}. Check the path.")
     for number, text in enumerate(_text(raw).splitlines(), 1):
         text = " ".join(_UNPRINTED.sub("", normalize("NFC", text)).partition(";;")[0].split())
         own = _TYPES.match(text)

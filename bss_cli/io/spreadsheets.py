@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 
 from bss_cli.core.errors import ConfigError
-from bss_cli.io.yaml_text import decoded
+from bss_cli.io.text import decoded, read_at_most
 
 MAX_BYTES = 100_000_000
 _HEADER_WITHIN = 20  # lines
@@ -63,13 +63,7 @@ def decimal_point(cell: str) -> str:
 
 
 def _text(path: Path) -> tuple[str, list[str]]:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"{path}: {error.strerror}. Check the path.") from None
-    if len(raw) > MAX_BYTES:
-        raise ConfigError(f"{path}: a table holds at most {MAX_BYTES:,} bytes. Split it.")
+    raw = read_at_most(path, MAX_BYTES, ConfigError, f"a table holds at most {MAX_BYTES:,} bytes. Split it.")
     if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
         raise ConfigError(f"{path}: this is a workbook. Save it as 'CSV UTF-8'.")
     text = decoded(raw).replace("\ufeff", "").rstrip("\x1a\0")

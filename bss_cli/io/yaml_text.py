@@ -1,6 +1,5 @@
 """YAML as people save it. Scalars stay text, so that a setting's type decides what `1e-6` or `no` means."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import yaml
 
 from bss_cli.core.errors import ConfigError
 from bss_cli.core.limits import MAX_CONFIG_BYTES, MAX_CONFIG_VALUES
+from bss_cli.io.text import decoded, read_at_most
 
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_TAGS = {"map", "seq", "str", "int", "float", "bool", "null", "timestamp", "merge", "value"}
@@ -16,16 +16,8 @@ _MAX_DEPTH = 50
 
 
 def read_yaml(path: Path) -> Any:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_CONFIG_BYTES + 1)
-    except OSError as error:
-        raise ConfigError(f"{path}: {error.strerror}.") from None
-    if len(raw) > MAX_CONFIG_BYTES:
-        raise ConfigError(
-            f"{path}: a config holds at most {MAX_CONFIG_BYTES:,} bytes. Is this the right file?"
-        )
-    return load_yaml(decoded(raw), str(path))
+    too_large = f"a config holds at most {MAX_CONFIG_BYTES:,} bytes. Is this the right file?"
+    return load_yaml(decoded(read_at_most(path, MAX_CONFIG_BYTES, ConfigError, too_large)), str(path))
 
 
 def load_yaml(text: str, origin: str) -> Any:
@@ -46,17 +38,6 @@ def load_yaml(text: str, origin: str) -> Any:
 
 def dump_yaml(data: Any) -> str:
     return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, allow_unicode=True, width=100)
-
-
-def decoded(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return raw.decode("utf-32", "replace")
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return raw.decode("utf-16", "replace")
-    if b"\0" in raw[:2]:
-        return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le", "replace")
-    # Bytes of a legacy code page become U+FFFD: harmless in a comment, and refused in a value.
-    return raw.decode("utf-8-sig", "replace")
 
 
 def _refuse_deep_nesting(text: str, origin: str) -> None:
