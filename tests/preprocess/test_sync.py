@@ -14,7 +14,7 @@ from bss_cli.analysis.clocks.jumps import confirmed
 from bss_cli.analysis.clocks.tracking import LAGS, shifted
 from bss_cli.core.errors import InputError
 from bss_cli.core.recording import InMemory
-from bss_cli.io.audio import open_recording
+from bss_cli.io.audio import open_recording, read_audio
 from bss_cli.preprocess.sync import Sync
 from tests.clips import write
 from tests.preprocess.rooms import RATE, babble, conversation, in_memory, recorded
@@ -120,6 +120,15 @@ def test_delays_that_sound_explains_are_left_alone(spread, reverberation):
     assert not needs_sync(recording)
     assert step_warnings(recording) == []
     np.testing.assert_array_equal(Sync().open(recording).read(), recording.read())
+
+
+def test_drift_that_is_warned_of_is_undone_also_in_short_clips_of_simultaneous_talk(data):
+    clips = (read_audio(path) for path in sorted(data.glob("clips/e2a_[fst]*_mix.flac")))
+    scenes = [clip.signals for clip in clips]
+    drifting = [in_memory(scene[:1], recorded(scene[1:2], 0, 100)) for scene in scenes]
+    found = [synced(each)[1][1]["drift_ppm"] for each in drifting if needs_sync(each)]
+    assert len(found) > len(scenes) / 2
+    np.testing.assert_allclose(found, 100, atol=5)
 
 
 def test_a_talker_who_walks_is_not_taken_for_drift():

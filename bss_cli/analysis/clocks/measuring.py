@@ -113,7 +113,9 @@ def _rough(track: Track, samples: int, bends: int) -> _Rough | None:
     slide = timing.slide(times)
     jumps = confirmed(jumps_in(shifted(spectra, slide), track.lags[windows] - slide), spectra, slide)
     spectra = shifted(spectra, jumps.cumsum())
-    two_clocks = bool(np.ptp(slide) > _HARMLESS_DRIFT_SAMPLES) and reflections_drift(spectra, slide)
+    apart = slice(None, None, max(WINDOW // track.hop, 1))  # windows that overlap are alike in any case
+    slides = bool(np.ptp(slide) > _HARMLESS_DRIFT_SAMPLES)
+    two_clocks = slides and reflections_drift(spectra[apart], slide[apart])
     # The talkers' acoustic delays lie to either side of the clocks' own offset.
     low, high = np.percentile(track.lags[windows] - slide - jumps.cumsum(), [10, 90], method="nearest")
     lag = float(low + high) / 2
