@@ -1,4 +1,4 @@
-"""Rebuilds the weights that ship, from the train folders of $BSS_DATA, with seed 0. A run resumes."""
+"""Rebuilds the weights that ship, from the train folders of $BSS_DATA, with fixed seeds. A run resumes."""
 
 import argparse
 import os
@@ -27,7 +27,8 @@ SPATIAL_STAGES = [
     ["--steps", "4600", "--set", "rooms=2200"],
     ["--steps", "1400", "--set", "rooms=3000", "--set", "learning_rate=0.0006"],
     ["--steps", "6000", "--set", "rooms=3600", "--set", "learning_rate=0.001"],
-    ["--steps", "8700", "--set", "rooms=3650", "--set", "learning_rate=0.001"],
+    ["--steps", "6200", "--set", "rooms=3650", "--set", "learning_rate=0.001"],
+    ["--steps", "1500", "--set", "rooms=2000", "--set", "learning_rate=0.0005", "--set", "seed=1"],
 ]
 """Each goes on from the weights of the one before."""
 RECIPES = {
